@@ -1,0 +1,58 @@
+"""Threads for compiled loops, which release the interpreter lock.
+
+Work is cut into pieces that do not depend on the number of threads, so results never do either.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from surfrec.errors import SurfrecError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    """The threads that the calling code may use: the limit in force, or every available core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _limit.get() or cores or 1
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    """Limit the threads used inside the block. None keeps the limit in force."""
+    if count is not None and count < 1:
+        raise SurfrecError(f"threads must be at least 1, not {count}")
+    token = _limit.set(count or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@cache
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process because a forked child inherits the pool but not its threads. A worker's own
+    # limit is one, so nested calls run in place and cannot deadlock.
+    return ThreadPoolExecutor(count, "surfrec", initializer=_limit.set, initargs=(1,))
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`[function(item) for item in items]`, on the available threads."""
+    work = list(items)
+    if len(work) < 2 or (count := thread_count()) == 1:
+        return [function(item) for item in work]
+    return list(_pool(count, os.getpid()).map(function, work))
+
+
+def in_ranges(loop: Callable[..., Result], count: int, *arguments: Any, step: int = 8192) -> list[Result]:
+    """Call `loop(start, stop, *arguments)` over consecutive ranges that cover `range(count)`."""
+    starts = range(0, count, step)
+    return parallel_map(lambda start: loop(start, min(start + step, count), *arguments), starts)
