@@ -1,8 +1,14 @@
 """A triangle mesh."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from surfrec._files import PathLike
+
+if TYPE_CHECKING:
+    from surfrec.export.save import Saved
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +29,27 @@ class Mesh:
     colors: np.ndarray | None = None
     error: np.ndarray | None = None
     units: str | None = None
+
+    def save(
+        self,
+        path: PathLike,
+        *,
+        units: str | None = None,
+        input_units: str | None = None,
+        name: str | None = None,
+    ) -> "Saved":
+        """Write PLY, STL, OBJ, OFF, GLB, VTP, 3MF or STEP, by the suffix of `path`.
+
+        A failure leaves an earlier file at `path` as it was.
+
+        Args:
+            units: the unit to convert to: "um", "mm", "cm", "m", "km", "in", "ft" or "us-ft".
+            input_units: the unit that the mesh is in, when `self.units` is None or wrong.
+            name: a name for the object, stored in the file.
+
+        Returns:
+            What was written. Its `notes` say what was assumed, moved or reduced on the way.
+        """
+        from surfrec.export.save import save_mesh
+
+        return save_mesh(self, path, units, input_units, name)

@@ -1,0 +1,1 @@
+"""Meshes and sections as files. Reached through `Mesh.save` and `Section.save`."""
