@@ -1,8 +1,12 @@
 """A point cloud with the attributes that reconstruction uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
 
 import numpy as np
+
+from surfrec.errors import SurfrecError
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +21,10 @@ class Cloud:
         scans: (n,) int32 row of `viewpoints` that saw each point; None with a single viewpoint.
         units: the length unit that the file states ("m", "mm", ...), or None.
         heights: whether the file holds a height field z = f(x, y).
-        dropped: rows of the file left out because a coordinate was not finite.
+        dropped: rows of the file left out because a coordinate was missing or not finite.
         notes: one line for each thing that the reader guessed, repaired or left out.
         source: the file's name, for messages.
+        unused: (n,) bool, true for a mesh file's vertices that no face uses; None if there are none.
     """
 
     points: np.ndarray
@@ -32,3 +37,130 @@ class Cloud:
     dropped: int = 0
     notes: tuple[str, ...] = ()
     source: str = ""
+    unused: np.ndarray | None = None
+
+    def to_open3d(self) -> Any:
+        """A copy as an `open3d.geometry.PointCloud`."""
+        open3d = _library("open3d")
+        vectors = open3d.utility.Vector3dVector
+        result = open3d.geometry.PointCloud(vectors(np.array(self.points, np.float64)))
+        if self.normals is not None:
+            result.normals = vectors(self.normals.astype(np.float64))
+        if self.colors is not None:
+            result.colors = vectors(self.colors / 255)
+        return result
+
+    def to_trimesh(self) -> Any:
+        """A copy as a `trimesh.PointCloud`. That has no normals, so they go in its `metadata`."""
+        metadata = {} if self.normals is None else {"normals": self.normals.copy()}
+        colors = None if self.colors is None else self.colors.copy()
+        return _library("trimesh").PointCloud(self.points.copy(), colors=colors, metadata=metadata)
+
+    def to_pyvista(self) -> Any:
+        """A copy as a `pyvista.PolyData`, with the point arrays "Normals" and "RGB"."""
+        result = _library("pyvista").PolyData(self.points.copy())
+        if self.normals is not None:
+            result.point_data.active_normals = self.normals.copy()
+        if self.colors is not None:
+            result.point_data["RGB"] = self.colors.copy()
+        return result
+
+
+def _library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise SurfrecError(f"this needs {name} (pip install {name}): {error}") from error
+
+
+def as_cloud(data: Any, normals: Any = None) -> Cloud:
+    """A valid cloud from a `Cloud`, an (n, 3) array, or an Open3D, trimesh or PyVista cloud or mesh.
+
+    `normals`, (n, 3), replace any that `data` has. Rows that are not finite are dropped and counted.
+    The arguments are never modified, but the result may share their memory.
+    """
+    faces = None
+    if isinstance(data, Cloud):
+        cloud = data
+    else:
+        from surfrec.read.objects import unpack
+
+        cloud, faces = unpack(data)
+    points = _triples(cloud.points, "points", None, np.float64)
+    count = len(points)
+    own = cloud.normals if normals is None else normals
+    colors = None if cloud.colors is None else _triples(cloud.colors, "colors", count, None)
+    cloud = replace(
+        cloud,
+        points=points,
+        normals=None if own is None else _triples(own, "normals", count, np.float32),
+        colors=None if colors is None else byte_colors(colors, color_peak(colors)),
+        viewpoints=None
+        if cloud.viewpoints is None
+        else _triples(cloud.viewpoints, "viewpoints", None, float),
+    )
+    for name in ("scans", "unused"):
+        if (values := getattr(cloud, name)) is not None and np.shape(values) != (count,):
+            raise SurfrecError(f"{name} must have shape ({count},), not {np.shape(values)}")
+    if faces is not None:
+        from surfrec.read.polygons import with_faces
+
+        meshed = with_faces(cloud, faces)
+        cloud = meshed if normals is None else replace(cloud, unused=meshed.unused)
+    return finite_only(cloud)
+
+
+def _triples(values: Any, name: str, count: int | None, dtype: Any) -> np.ndarray:
+    try:
+        array = values.astype(float).filled(np.nan) if hasattr(values, "filled") else np.asarray(values)
+        array = array.astype(np.float64) if array.dtype.kind == "O" else array
+    except (TypeError, ValueError):
+        raise SurfrecError(
+            f"{name} must be an (n, 3) array of numbers, not this {type(values).__name__}"
+        ) from None
+    if array.dtype.kind not in "fiu":
+        raise SurfrecError(f"{name} must be real numbers, not {array.dtype}")
+    if array.ndim != 2 or array.shape[1] != 3:
+        hint = "; transpose it" if array.ndim == 2 and len(array) == 3 else ""
+        raise SurfrecError(f"{name} must have shape (n, 3), not {array.shape}{hint}")
+    if count is not None and len(array) != count:
+        raise SurfrecError(f"there are {count:,} points but {len(array):,} {name}")
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(array, dtype)
+
+
+def select(cloud: Cloud, rows: np.ndarray | slice) -> Cloud:
+    """The cloud with only the points that `rows` index."""
+    parts = {name: getattr(cloud, name) for name in ("points", "normals", "colors", "scans", "unused")}
+    return replace(cloud, **{name: part[rows] for name, part in parts.items() if part is not None})
+
+
+def finite_only(cloud: Cloud) -> Cloud:
+    """The cloud without its non-finite points, and with zeros for non-finite normals."""
+    if not np.isfinite(cloud.points).all():
+        finite = np.isfinite(cloud.points).all(1)
+        cloud = replace(select(cloud, finite), dropped=cloud.dropped + int(np.count_nonzero(~finite)))
+    if cloud.normals is not None and not np.isfinite(cloud.normals).all():
+        normals = np.where(np.isfinite(cloud.normals).all(1, keepdims=True), cloud.normals, 0)
+        cloud = replace(
+            cloud, normals=normals, notes=(*cloud.notes, "set normals that are not finite to zero")
+        )
+    return cloud
+
+
+def color_peak(colors: np.ndarray | None) -> float:
+    """The largest channel value, from which `byte_colors` tells the scale."""
+    if colors is None or colors.dtype == np.uint8:
+        return 0.0
+    return float(np.max(colors, initial=0, where=np.isfinite(colors)))
+
+
+def byte_colors(colors: np.ndarray, peak: float) -> np.ndarray:
+    """Colours as uint8, from channels that run to 1, 255 or 65535: whichever first holds `peak`."""
+    if colors.dtype == np.uint8:
+        return np.ascontiguousarray(colors)
+    if peak >= 256:
+        scaled = colors // 256  # right both for bytes shifted up and for bytes times 257
+    else:
+        scaled = np.rint(colors * 255.0 if peak <= 1.001 and colors.dtype.kind == "f" else colors * 1.0)
+    return np.ascontiguousarray(np.clip(np.nan_to_num(scaled), 0, 255), np.uint8)

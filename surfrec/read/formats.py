@@ -1,0 +1,98 @@
+"""Telling a file's format from its first bytes and its name, and running that format's reader."""
+
+import re
+import stat
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.read.lines import encoding_of
+from surfrec.read.raw import Raw, Request
+
+_BY_SUFFIX = {f".{name}": name for name in ("ply", "obj", "off", "stl", "pcd", "las", "e57", "ptx", "mat")}
+_BY_SUFFIX |= {".laz": "laz", ".npy": "npy", ".npz": "npy", ".conf": "conf", ".noff": "off", ".coff": "off"}
+_BY_SUFFIX |= {".glb": "scene", ".3mf": "scene", ".vtp": "vtp"}
+_BY_MAGIC = {b"ASTM-E57": "e57", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"# .PCD": "pcd", b"glTF": "scene"}
+_ISOLATED = {
+    "laz": "a LAZ file",
+    "e57": "an E57 file",
+    "mat": "a MATLAB file",
+    "scene": "a GLB or 3MF file",
+    "vtp": "a VTP file",
+}
+_ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
+_BYTES_PER_POINT = {"obj": 60, "stl": 100, "ptx": 45, "e57": 12}  # typical, where no count is cheap
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Report whatever goes wrong with a file as one line that names it."""
+    try:
+        with np.errstate(all="ignore"):  # files may hold NaN and infinity, which are dealt with later
+            yield
+    except SurfrecError as error:
+        cause = "".join(letter if letter.isprintable() else " " for letter in str(error))
+        raise SurfrecError(f"{path}: {cause}") from None
+    except FileNotFoundError:
+        raise SurfrecError(f"{path}: no such file") from None
+    except OSError as error:
+        raise SurfrecError(f"{path}: cannot read: {error.strerror or error}") from error
+    except MemoryError:
+        raise SurfrecError(f"{path}: does not fit in memory") from None
+
+
+def format_of(path: Path) -> str:
+    """The name of the module that reads `path`. Contents outrank the suffix; the default is text."""
+    if "\0" in str(path):
+        raise FileNotFoundError
+    mode = path.stat().st_mode
+    if not stat.S_ISREG(mode):
+        raise SurfrecError(f"is a {'folder' if stat.S_ISDIR(mode) else 'pipe or device'}, not a file")
+    with open(path, "rb") as file:
+        start = file.read(512)
+    if not start:
+        raise SurfrecError("is empty")
+    suffix = path.suffix.lower()
+    if suffix == ".stl":  # its first 80 bytes may be anything
+        return "stl"
+    if start.startswith(b"LASF"):
+        return "laz" if start[104:105] >= b"\x80" else "las"
+    for magic, name in _BY_MAGIC.items():
+        if start.startswith(magic):
+            return name
+    text = start.decode(encoding_of(start), "replace").lstrip().lower()
+    if re.match(r"ply\s+(format|comment)", text):
+        return "ply"
+    if start.startswith(_ARCHIVES):
+        raise SurfrecError("is a compressed archive; unpack it first")
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix not in (".npz", ".3mf"):
+        raise SurfrecError("is a zip archive or a workbook; unpack it, or save the sheet as CSV")
+    if text.startswith("version https://git-lfs"):
+        raise SurfrecError("is a Git LFS pointer, not the data; run 'git lfs pull'")
+    if text.startswith(("<!doctype html", "<html")):
+        raise SurfrecError("is a web page, not the data; download the raw file")
+    return _BY_SUFFIX.get(suffix, "text")
+
+
+def raw_blocks(path: Path, request: Request) -> Generator[Raw, None, None]:
+    """The file's blocks, as its format's reader yields them."""
+    name = format_of(path)
+    module = f"surfrec.read.{'las' if name == 'laz' else name}"
+    if name in _ISOLATED:
+        from surfrec.read.isolated import read_isolated
+
+        yield from read_isolated(module, _ISOLATED[name], path, request)
+    else:
+        yield from import_module(module).read(path, request)
+
+
+def rough_count(path: Path) -> int:
+    """The number of points that the header claims or, failing that, that the size suggests."""
+    name = format_of(path)
+    if name in ("ply", "off", "pcd", "las", "laz", "text", "npy", "conf"):
+        return int(import_module(f"surfrec.read.{'las' if name == 'laz' else name}").count(path))
+    return path.stat().st_size // _BYTES_PER_POINT.get(name, 24) + 1
