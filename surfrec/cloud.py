@@ -8,6 +8,8 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 
+ZEROED_NOTE = "{:,} normals were not finite, and are left to be estimated"
+
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
@@ -107,7 +109,8 @@ def as_cloud(data: Any, normals: Any = None) -> Cloud:
 
         meshed = with_faces(cloud, faces)
         cloud = meshed if normals is None else replace(cloud, unused=meshed.unused)
-    return finite_only(cloud)
+    cloud, zeroed = finite_only(cloud)
+    return replace(cloud, notes=(*cloud.notes, ZEROED_NOTE.format(zeroed))) if zeroed else cloud
 
 
 def _triples(values: Any, name: str, count: int | None, dtype: Any) -> np.ndarray:
@@ -135,17 +138,15 @@ def select(cloud: Cloud, rows: np.ndarray | slice) -> Cloud:
     return replace(cloud, **{name: part[rows] for name, part in parts.items() if part is not None})
 
 
-def finite_only(cloud: Cloud) -> Cloud:
-    """The cloud without its non-finite points, and with zeros for non-finite normals."""
+def finite_only(cloud: Cloud) -> tuple[Cloud, int]:
+    """The cloud without its non-finite points and with zeros for non-finite normals, and how many zeros."""
     if not np.isfinite(cloud.points).all():
-        finite = np.isfinite(cloud.points).all(1)
+        finite = np.asarray(np.isfinite(cloud.points).all(1))
         cloud = replace(select(cloud, finite), dropped=cloud.dropped + int(np.count_nonzero(~finite)))
-    if cloud.normals is not None and not np.isfinite(cloud.normals).all():
-        normals = np.where(np.isfinite(cloud.normals).all(1, keepdims=True), cloud.normals, 0)
-        cloud = replace(
-            cloud, normals=normals, notes=(*cloud.notes, "set normals that are not finite to zero")
-        )
-    return cloud
+    if cloud.normals is None or np.isfinite(cloud.normals).all():
+        return cloud, 0
+    bad = ~np.isfinite(cloud.normals).all(1, keepdims=True)
+    return replace(cloud, normals=np.where(bad, 0, cloud.normals)), int(np.count_nonzero(bad))
 
 
 def color_peak(colors: np.ndarray | None) -> float:

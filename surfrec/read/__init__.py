@@ -15,7 +15,7 @@ from surfrec.read.formats import blaming, raw_blocks, rough_count
 from surfrec.read.merge import in_chunks, merge
 from surfrec.read.raw import Request
 from surfrec.read.tidy import file_clouds
-from surfrec.read.units import METRES
+from surfrec.units import factor
 
 __all__ = ["estimate_count", "read_cloud", "read_mesh", "stream_cloud"]
 
@@ -79,7 +79,8 @@ def read_mesh(path: PathLike) -> Mesh:
             raise SurfrecError("has no faces, so it is not a mesh")
         vertices, faces = np.ascontiguousarray(raw.points, np.float64), raw.faces
         colors = None if raw.colors is None else byte_colors(raw.colors, color_peak(raw.colors))
-        if not (finite := np.isfinite(vertices).all(1)).all():
+        if not np.isfinite(vertices).all():
+            finite = np.asarray(np.isfinite(vertices).all(1))
             if not finite[faces].all():
                 raise SurfrecError("has faces on vertices whose coordinates are not finite")
             vertices, faces = vertices[finite], (np.cumsum(finite, dtype=np.int32) - 1)[faces]
@@ -115,10 +116,10 @@ def _clouds(paths: Sequence[Path], request: Request) -> Iterator[Cloud]:
             total += len(cloud.points)
             units = units or cloud.units
             if units and cloud.units and cloud.units != units:
-                factor = METRES[cloud.units] / METRES[units]
+                scale = factor(cloud.units, units)
                 note = () if converted else (f"converted from {cloud.units} to {units}",)
-                viewpoints = None if cloud.viewpoints is None else cloud.viewpoints * factor
-                cloud = replace(cloud, points=cloud.points * factor, viewpoints=viewpoints, units=units)
+                viewpoints = None if cloud.viewpoints is None else cloud.viewpoints * scale
+                cloud = replace(cloud, points=cloud.points * scale, viewpoints=viewpoints, units=units)
                 cloud, converted = replace(cloud, notes=cloud.notes + note), True
             if cloud.notes:
                 complaint = f"{path}: {cloud.notes[-1]}"

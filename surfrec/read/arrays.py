@@ -19,7 +19,7 @@ _MAX_WIDTH = 64
 
 def from_arrays(stored: Mapping[str, Any], request: Request, first_index: int = 0) -> Raw:
     """The cloud in `stored`. Faces number their vertices from `first_index`."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, array in stored.items():
         if isinstance(array, np.ndarray) and array.dtype.names:
             arrays |= {plain_name(field): array[field] for field in array.dtype.names}
@@ -47,7 +47,7 @@ def from_arrays(stored: Mapping[str, Any], request: Request, first_index: int = 
     if rows is None or not 3 <= rows.shape[1] <= _MAX_WIDTH:
         listing = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8])
         raise SurfrecError(
-            f"needs one (n, 3) array of numbers, or one named 'points'; it has {listing or 'no numeric array'}"
+            f"needs one (n, 3) array, or one named 'points'; it has {listing or 'no numeric array'}"
         )
 
     if request.columns:

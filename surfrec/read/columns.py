@@ -49,6 +49,8 @@ def named_roles(names: Sequence[str]) -> Roles:
     for index, name in sorted(enumerate(plain), key=lambda item: len(item[1]) == 1):
         if name in _LOOSE:
             found.setdefault(_LOOSE[name], index)
+    if "nx" not in found and {"i", "j", "k"} <= set(plain):  # as measuring machines call a normal
+        found |= {role: plain.index(name) for role, name in zip(GROUPS["normals"], "ijk", strict=True)}
     for group in GROUPS.values():
         if not all(role in found for role in group):
             found = {role: index for role, index in found.items() if role not in group}
@@ -82,14 +84,13 @@ def given_roles(columns: str, width: int) -> Roles:
 
 def guessed_roles(sample: np.ndarray, normals_expected: bool = False) -> tuple[Roles, tuple[str, ...]]:
     """Roles for the unnamed columns of `sample`, NaN where it has no number, and notes on the guess."""
-    width = sample.shape[1]
-    numeric = np.isfinite(sample).any(0) | np.isnan(sample).all()
-    starts = [start for start in range(width - 2) if numeric[start : start + 3].all()]
-    if not starts:
-        raise SurfrecError("has no three columns of numbers side by side; name x, y and z with --columns")
-    first = starts[0]
-    numbered = first + 1 in starts and _is_numbering(sample[:, first], sample[:, first + 1 : first + 4])
-    first += numbered
+    total = sample.shape[1]
+    numeric = np.flatnonzero(np.isfinite(sample).any(0))
+    if len(numeric) < 3:
+        raise SurfrecError("has no three columns of finite numbers for x, y and z")
+    sample, width = sample[:, numeric], len(numeric)
+    starts = range(width - 2)
+    first = int(width > 3 and _is_numbering(sample[:, 0], sample[:, 1:4]))
     roles = dict(zip("xyz", range(first, first + 3), strict=True))
     free = [start for start in starts if start >= first + 3]
     doubt = ""
@@ -113,10 +114,11 @@ def guessed_roles(sample: np.ndarray, normals_expected: bool = False) -> tuple[R
             doubt = "other columns could be the colours"
         elif np.nanmax(sample[:, color : color + 3]) <= 1:
             doubt = "the colours could be normals"
-    if width == 3:
+    roles = {role: int(numeric[index]) for role, index in roles.items()}
+    if total == 3:
         return roles, ()
     names = {index: role for role, index in roles.items()}
-    layout = ",".join(names.get(index, "_") for index in range(min(width, 20)))
+    layout = ",".join(names.get(index, "_") for index in range(min(total, 20)))
     remark = f" ({doubt})" if doubt else ""
     return roles, (f"took the unnamed columns as {layout}{remark}; --columns overrules this",)
 
@@ -140,7 +142,7 @@ def _are_unit(triples: np.ndarray) -> bool:
 
 
 def _are_directions(triples: np.ndarray) -> bool:
-    return np.count_nonzero((triples < 0).any(0) & (triples > 0).any(0)) >= 2
+    return bool(np.count_nonzero((triples < 0).any(0) & (triples > 0).any(0)) >= 2)
 
 
 def _are_colors(triples: np.ndarray) -> bool:
@@ -178,7 +180,7 @@ def from_records(file: BinaryIO, record: np.dtype, count: int, roles: Mapping[st
     names = record.names or ()
     types = {"points": np.dtype(np.float64), "normals": np.dtype(np.float32)}
     parts: dict[str, Any] = {}
-    targets = {}
+    targets: dict[str, np.ndarray] = {}
     for kind, group in GROUPS.items():
         if group[0] in roles:
             stored = np.result_type(*(record[roles[role]] for role in group))

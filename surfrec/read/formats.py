@@ -14,18 +14,32 @@ from surfrec.read.lines import encoding_of
 from surfrec.read.raw import Raw, Request
 
 _BY_SUFFIX = {f".{name}": name for name in ("ply", "obj", "off", "stl", "pcd", "las", "e57", "ptx", "mat")}
-_BY_SUFFIX |= {".laz": "laz", ".npy": "npy", ".npz": "npy", ".conf": "conf", ".noff": "off", ".coff": "off"}
-_BY_SUFFIX |= {".glb": "scene", ".3mf": "scene", ".vtp": "vtp"}
+_BY_SUFFIX |= {".laz": "las", ".npy": "npy", ".npz": "npy", ".conf": "conf", ".noff": "off", ".coff": "off"}
+_BY_SUFFIX |= {".glb": "scene", ".3mf": "scene", ".vtp": "vtp", ".vtk": "vtp"}
 _BY_MAGIC = {b"ASTM-E57": "e57", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"# .PCD": "pcd", b"glTF": "scene"}
+_BY_MAGIC |= {b"LASF": "las"}
+_BY_OPENING = {
+    r"ply\s+(format|comment)": "ply",
+    r"n(col|row)s\s+\d+\s+n(col|row)s": "grid",
+    r"c?n?off\s+\d": "off",
+}
+# Text formats full of numbers, which must not be mistaken for tables of points.
+_FOREIGN = {".dxf", ".step", ".stp", ".igs", ".iges", ".gltf", ".dae", ".wrl", ".x3d", ".fbx", ".msh", ".xml"}
 _ISOLATED = {
-    "laz": "a LAZ file",
+    "las": "a LAS or LAZ file",
     "e57": "an E57 file",
     "mat": "a MATLAB file",
     "scene": "a GLB or 3MF file",
-    "vtp": "a VTP file",
+    "vtp": "a VTK file",
 }
 _ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
-_BYTES_PER_POINT = {"obj": 60, "stl": 100, "ptx": 45, "e57": 12}  # typical, where no count is cheap
+_BYTES_PER_POINT = {
+    "obj": 60,
+    "stl": 100,
+    "ptx": 45,
+    "e57": 12,
+    "grid": 6,
+}  # typical, where no count is cheap
 
 
 @contextmanager
@@ -59,14 +73,13 @@ def format_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix == ".stl":  # its first 80 bytes may be anything
         return "stl"
-    if start.startswith(b"LASF"):
-        return "laz" if start[104:105] >= b"\x80" else "las"
     for magic, name in _BY_MAGIC.items():
         if start.startswith(magic):
             return name
     text = start.decode(encoding_of(start), "replace").lstrip().lower()
-    if re.match(r"ply\s+(format|comment)", text):
-        return "ply"
+    for opening, name in _BY_OPENING.items():
+        if re.match(opening, text):
+            return name
     if start.startswith(_ARCHIVES):
         raise SurfrecError("is a compressed archive; unpack it first")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix not in (".npz", ".3mf"):
@@ -75,13 +88,17 @@ def format_of(path: Path) -> str:
         raise SurfrecError("is a Git LFS pointer, not the data; run 'git lfs pull'")
     if text.startswith(("<!doctype html", "<html")):
         raise SurfrecError("is a web page, not the data; download the raw file")
+    if suffix in _FOREIGN:
+        raise SurfrecError(
+            f"{suffix} files cannot be read; convert it to PLY, OBJ, STL or a table of x, y, z"
+        )
     return _BY_SUFFIX.get(suffix, "text")
 
 
 def raw_blocks(path: Path, request: Request) -> Generator[Raw, None, None]:
     """The file's blocks, as its format's reader yields them."""
     name = format_of(path)
-    module = f"surfrec.read.{'las' if name == 'laz' else name}"
+    module = f"surfrec.read.{name}"
     if name in _ISOLATED:
         from surfrec.read.isolated import read_isolated
 
@@ -93,6 +110,6 @@ def raw_blocks(path: Path, request: Request) -> Generator[Raw, None, None]:
 def rough_count(path: Path) -> int:
     """The number of points that the header claims or, failing that, that the size suggests."""
     name = format_of(path)
-    if name in ("ply", "off", "pcd", "las", "laz", "text", "npy", "conf"):
-        return int(import_module(f"surfrec.read.{'las' if name == 'laz' else name}").count(path))
+    if name in ("ply", "off", "pcd", "las", "text", "npy", "conf"):
+        return int(import_module(f"surfrec.read.{name}").count(path))
     return path.stat().st_size // _BYTES_PER_POINT.get(name, 24) + 1

@@ -14,16 +14,19 @@ from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
+from surfrec._threads import thread_count
 from surfrec.errors import SurfrecError
 from surfrec.read.raw import Raw, Request
 
 _STALL_SECONDS = 60  # for one block, plus a second for each megabyte of the file
+_BASE_BYTES, _BYTES_PER_BYTE = 2 << 30, 200
 
 
 def read_isolated(module: str, kind: str, path: Path, request: Request) -> Iterator[Raw]:
     """The blocks that `module.read(path, request)` yields in a child process."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    settings["RAYON_NUM_THREADS"] = str(thread_count())  # LAZ decoding
     with tempfile.TemporaryFile() as log:
         pipe = subprocess.PIPE
         with subprocess.Popen(
@@ -55,11 +58,22 @@ def _cause(log: str) -> str:
     return (line.partition(": ")[2] or line)[:120]
 
 
+def _limit_memory(size: int) -> None:
+    """Make an allocation for a damaged length fail, where the system can, rather than fill the memory."""
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or size < soft:
+            resource.setrlimit(resource.RLIMIT_DATA, (size, hard))
+
+
 def serve() -> None:
     """The child's side: blocks go to standard output, then None."""
     output = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # libraries that print must not write into the stream of blocks
     module, path, request = pickle.load(sys.stdin.buffer)
+    _limit_memory(_BASE_BYTES + _BYTES_PER_BYTE * path.stat().st_size)
     message: Raw | Exception | None
     blocks = None
     while True:

@@ -9,6 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.read.raw import MAX_HEADER_BYTES
 
 MAX_LINE = 1 << 20
 _MARKS = [  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
@@ -45,6 +46,14 @@ def open_text(path: Path) -> TextIO:
     with open(path, "rb") as file:
         encoding = encoding_of(file.read(1 << 16))
     return open(path, encoding=encoding, errors="replace")
+
+
+def header_text(path: Path) -> str:
+    """The start of a file whose header is text, with a character for each byte unless it is UTF-16."""
+    with open(path, "rb") as file:
+        start = file.read(MAX_HEADER_BYTES)
+    encoding = encoding_of(start[:16])
+    return start.decode(encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1", "replace")
 
 
 def blocks(file: TextIO, size: int = 1 << 20) -> Iterator[str]:

@@ -12,8 +12,6 @@ _GREY = 128
 
 def merge(clouds: Sequence[Cloud]) -> Cloud:
     """One cloud from several in the same units, filling in what only some of them have."""
-    if len(clouds) == 1:
-        return clouds[0]
     notes = [note for cloud in clouds for note in cloud.notes]
     filled = [cloud for cloud in clouds if len(cloud.points)] or [clouds[0]]
 
@@ -21,6 +19,8 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         parts = [getattr(cloud, name) for cloud in filled]
         if (model := next((part for part in parts if part is not None), None)) is None:
             return None
+        if len(parts) == 1:
+            return model
         lacking = sum(len(cloud.points) for cloud, part in zip(filled, parts, strict=True) if part is None)
         if lacking and remedy:
             notes.append(f"{lacking:,} of the merged points have no {name}; {remedy}")
@@ -33,7 +33,7 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
 
     viewpoints, scans = _scanners(filled)
     return Cloud(
-        points=np.concatenate([cloud.points for cloud in filled]),
+        points=np.concatenate([cloud.points for cloud in filled]) if filled[1:] else filled[0].points,
         normals=joined("normals", 0, "theirs are left zero, to be estimated"),
         colors=joined("colors", _GREY, "they are grey"),
         unused=joined("unused", False),
@@ -49,8 +49,8 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
 
 def _scanners(clouds: Sequence[Cloud]) -> tuple[np.ndarray | None, np.ndarray | None]:
     """The distinct viewpoints, and each point's row among them."""
-    if all(cloud.viewpoints is None for cloud in clouds):
-        return None, None
+    if len(clouds) == 1 or all(cloud.viewpoints is None for cloud in clouds):
+        return clouds[0].viewpoints, clouds[0].scans
     rows: dict[bytes, int] = {}
     scans = []
     for cloud in clouds:
@@ -67,17 +67,13 @@ def in_chunks(clouds: Iterable[Cloud], rows: int) -> Iterator[Cloud]:
     room = rows
     for cloud in clouds:
         start = 0
+        # A full chunk waits for the next point, so that notes that end a file have a chunk to join.
         while start + room < len(cloud.points):
             held.append(select(cloud, slice(start, start + room)))
-            if room:
-                cloud = replace(cloud, dropped=0, notes=())
-            else:
-                held.pop()
-            start, room = start + room, rows
+            cloud, start, room = replace(cloud, dropped=0, notes=()), start + room, rows
             held = [merge(held)]  # lets the pieces go before the caller works on the chunk
             yield held.pop()
         held.append(select(cloud, slice(start, None)))
         room -= len(cloud.points) - start
-    if held:
-        held = [merge(held)]
-        yield held.pop()
+    held = [merge(held)]
+    yield held.pop()

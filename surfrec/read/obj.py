@@ -12,9 +12,7 @@ from surfrec.errors import SurfrecError
 from surfrec.read.lines import blocks, open_text, ragged, table
 from surfrec.read.polygons import triangulate
 from surfrec.read.raw import Raw, Request
-from surfrec.read.units import unit_named
-
-_UNITS = re.compile(r"(?im)^#\s*(?:file )?units?\s*[:=]?\s*(\w+)\s*$")
+from surfrec.read.units import commented_unit
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
@@ -22,8 +20,8 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
     totals = {"v": 0, "vn": 0}
     units = None
     for text in _statements(path):
-        if not totals["v"] and (stated := _UNITS.search(text[:2000])):
-            units = unit_named(stated[1])
+        if not totals["v"]:
+            units = units or commented_unit(text[:2000])
         lines: dict[str, list[str]] = defaultdict(list)
         before = []  # how many vertices and normals precede each face, for negative indices
         text = re.sub("#.*", "", text).replace("\t", " ")

@@ -10,6 +10,7 @@ from surfrec.errors import SurfrecError
 from surfrec.read.lines import Lines, open_text, ragged, table
 from surfrec.read.polygons import spans, triangulate
 from surfrec.read.raw import Raw, Request, require_room, whole_number
+from surfrec.read.units import commented_unit
 
 
 def count(path: Path) -> int:
@@ -49,6 +50,9 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
                 raise SurfrecError("is cut short or damaged: a face has fewer corners than it claims")
             sizes.append(numbers[starts].astype(np.int64))
             corners.append(numbers[spans(starts + 1, sizes[-1])])
-    points = rows[:, :3]
+    with open(path, "rb") as tail:
+        tail.seek(max(0, path.stat().st_size - 2000))
+        units = commented_unit(tail.read().decode("latin-1"))
+    points, normals = rows[:, :3], rows[:, 3:6] if start == 6 else None
     faces = triangulate(points, np.concatenate(corners), np.concatenate(sizes)) if corners else None
-    yield Raw(points, rows[:, 3:6] if start == 6 else None, rows[:, start:] if colored else None, faces=faces)
+    yield Raw(points, normals, rows[:, start:] if colored else None, units=units, faces=faces)

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.read.lines import encoding_of
-from surfrec.read.raw import MAX_HEADER_BYTES, require_room, whole_number
+from surfrec.read.lines import header_text
+from surfrec.read.raw import require_room, whole_number
 
 _ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
@@ -56,10 +56,7 @@ class Header:
 
 def read_header(path: Path) -> Header:
     """Parse the header, and refuse one that claims more than the file can hold."""
-    with open(path, "rb") as file:
-        start = file.read(MAX_HEADER_BYTES)
-    encoding = encoding_of(start[:8])
-    text = start.decode(encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1", "replace")
+    text = header_text(path)
     if not re.match(r"(?i)(\xef\xbb\xbf)?\s*ply\s", text):
         raise SurfrecError("is not a PLY file: it does not start with 'ply'")
     if not (end := re.search(_END, text)):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from surfrec.cloud import Cloud, byte_colors, color_peak, finite_only, select
+from surfrec.cloud import ZEROED_NOTE, Cloud, byte_colors, color_peak, finite_only, select
 from surfrec.errors import SurfrecError
 from surfrec.read.formats import blaming, raw_blocks
 from surfrec.read.polygons import with_faces
@@ -16,7 +16,7 @@ from surfrec.read.raw import Raw, Request
 
 def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
     """One file's points, block by block. A block may be empty, and carry only notes."""
-    kept = dropped = filtered = 0
+    kept = dropped = filtered = zeroed = 0
     peak = 0.0  # the brightest colour so far, which tells the colours' scale
     present: set[int] = set()
     said: set[str] = set()
@@ -31,15 +31,18 @@ def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
                     if raw.classes is None:
                         raise SurfrecError("has no point classes for --classes to choose from")
                     chosen = np.isin(raw.classes, request.classes)
-                    filtered += len(chosen) - np.count_nonzero(chosen)
+                    filtered += int(np.count_nonzero(~chosen))
                     if not kept:
                         present.update(int(value) for value in np.unique(raw.classes) if 0 <= value < 256)
                     cloud = select(cloud, chosen)
-                cloud = finite_only(cloud)
+                cloud, bad = finite_only(cloud)
+                zeroed += bad
             kept, dropped = kept + len(cloud.points), dropped + cloud.dropped
             notes = tuple(note for note in cloud.notes if note not in said)
             said.update(notes)
             yield replace(cloud, notes=notes)
+    if zeroed:
+        yield Cloud(np.empty((0, 3)), notes=(ZEROED_NOTE.format(zeroed),), source=str(path))
     if filtered:
         note = f"left out {filtered:,} points of other classes"
         if not kept:

@@ -1,0 +1,36 @@
+"""GLB and 3MF, through trimesh: every part of the scene, moved into place, as one mesh."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import trimesh
+
+from surfrec.errors import SurfrecError
+from surfrec.read.merge import merge
+from surfrec.read.objects import unpack
+from surfrec.read.raw import Raw, Request
+from surfrec.read.units import unit_named
+
+
+def read(path: Path, request: Request) -> Iterator[Raw]:
+    with open(path, "rb") as file:
+        kind = "3mf" if file.read(2) == b"PK" else "glb"
+        file.seek(0)
+        scene = trimesh.load_scene(file, file_type=kind, process=False, skip_materials=True)
+    clouds, triangles, total, units = [], [], 0, None
+    for node in scene.graph.nodes_geometry:
+        matrix, name = scene.graph[node]
+        part = scene.geometry[name]
+        cloud, faces = unpack(part)
+        units = units or unit_named(part.units)
+        points = cloud.points @ matrix[:3, :3].T + matrix[:3, 3]
+        clouds.append(Raw(points, colors=cloud.colors))
+        if faces is not None:
+            triangles.append((faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else faces) + total)
+        total += len(points)
+    if not total:
+        raise SurfrecError("holds no points, or holds them compressed with Draco or meshopt")
+    whole = merge(clouds)
+    faces = np.concatenate(triangles) if triangles else None
+    yield Raw(whole.points, colors=whole.colors, units=units, notes=whole.notes, faces=faces)
