@@ -1,0 +1,215 @@
+"""One radial basis function fit over all the sites."""
+
+import math
+from typing import Literal
+
+import numpy as np
+import psutil
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from surfrec.errors import SurfrecError
+from surfrec.interpolate._base import (
+    Approximation,
+    as_finite,
+    as_integer,
+    as_positive,
+    as_sites,
+    as_weights,
+    in_chunks,
+)
+from surfrec.interpolate._basis import Basis
+from surfrec.interpolate._epsilon import choose_epsilon
+from surfrec.interpolate._monomials import monomials
+from surfrec.interpolate._systems import DenseSystem, LeastSquaresSystem, SparseSystem, warn_if_digits_lost
+from surfrec.kernels import Kernel, get_kernel
+
+
+class RBF(Approximation):
+    """s(x) = sum_j c_j phi(epsilon |x - y_j|) + p(x), with c orthogonal to the polynomials p.
+
+    The system is sparse, and solved by preconditioned conjugate gradients, when the kernel's support
+    is compact and holds under a tenth of more than 500 centres. It is dense otherwise. A
+    `scipy.linalg.LinAlgWarning` says when its condition number passes 1e14.
+
+    Args:
+        sites: (n, d) points, distinct unless there is smoothing.
+        values: (n, ...) values at the sites.
+        kernel: see `surfrec.kernels.get_kernel`.
+        epsilon: the shape parameter, in 1 / length; a compact kernel's support is 1 / epsilon.
+            "auto" minimises the leave-one-out error, or for a scale-free kernel is 2 / the sites'
+            extent.
+        degree: of p, or -1 for none. By default the least that the kernel needs, and at least 0.
+        smoothing: added to the matrix's diagonal: one number, or one for each site. 0 interpolates.
+        centers: (k, d) points y_j, at most as many as sites, to fit by least squares. By default
+            the sites. `smoothing` then weighs the squared native norm against the squared misfit.
+        gradients: (n, ..., d) gradients to match too (symmetric Hermite interpolation), which adds
+            the kernel's derivatives to the basis. The kernel must be C2.
+
+    Attributes:
+        kernel, epsilon, degree: as used.
+    """
+
+    def __init__(
+        self,
+        sites: ArrayLike,
+        values: ArrayLike,
+        *,
+        kernel: str | Kernel = "thin_plate_spline",
+        epsilon: float | Literal["auto"] = "auto",
+        degree: int | None = None,
+        smoothing: ArrayLike = 0.0,
+        centers: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+    ):
+        points, columns = self._accept(sites, values)
+        self.kernel = get_kernel(kernel, self._dimension)
+        self._interpolates = centers is None
+        nodes = points if centers is None else as_sites(centers, "centers", self._dimension)
+        self.degree = _checked_degree(degree, self.kernel, nodes)
+        ridge = as_weights(smoothing, "smoothing", len(points))
+        data = self._with_gradients(columns, gradients)
+        if centers is None:
+            _require_distinct(points[ridge == 0], "sites", "; remove them or add smoothing")
+        else:
+            _require_distinct(nodes, "centers", "")
+            if len(nodes) > len(points):
+                raise SurfrecError(f"centers must not outnumber the {len(points)} sites")
+            if np.ptp(ridge):
+                raise SurfrecError("smoothing must be one number when centers are given")
+
+        if not (isinstance(epsilon, str) and epsilon == "auto"):
+            self.epsilon = as_positive(epsilon, "epsilon")
+        elif self.kernel.scale_free:
+            self.epsilon = 2 / (float(np.ptp(points, axis=0).max()) or 1.0)
+        elif centers is None:
+            self.epsilon = choose_epsilon(points, data, self.kernel, self.degree, ridge)
+        else:
+            raise SurfrecError("epsilon must be a number when centers are given")
+
+        self._basis = Basis(nodes, self.kernel, self.epsilon, self.degree, hermite=gradients is not None)
+        _require_memory(len(points) * len(data), self._basis)
+        right = np.vstack([data[0], *data[1:] / self.epsilon])
+        self._system: DenseSystem | SparseSystem | LeastSquaresSystem
+        if centers is None:
+            self._system, right = _interpolation(self._basis, right, np.tile(ridge, len(data)))
+        else:
+            self._system, right = _least_squares(self._basis, points, right, float(ridge[0]))
+        terms = math.comb(self.degree + self._dimension, self._dimension)
+        self._coefficients = self._system.solve(right)[: self._basis.size + terms]
+        advice = "add smoothing" if self.kernel.scale_free else "raise epsilon or add smoothing"
+        warn_if_digits_lost(self._system.rough_condition, advice)
+
+    def condition_number(self) -> float:
+        """The 2-norm condition number of the system that was solved, polynomial rows included."""
+        return self._system.condition_number()
+
+    def power_function(self, x: ArrayLike) -> np.ndarray:
+        """P(x) = sqrt(phi(0) - b(x)' A^-1 b(x)) at (m, d) points, where b(x) is the basis at x.
+
+        It bounds the error for any f in the kernel's native space: |f - s| <= P(x) |f| (Xu and Liu,
+        Theorem 4). With smoothing it is the kriging standard deviation. Each point costs one solve.
+        """
+        if not self._interpolates:
+            raise SurfrecError("the power function is not defined for a least-squares fit on centers")
+        if self.degree < self.kernel.min_degree:
+            raise SurfrecError(f"the power function needs a degree of at least {self.kernel.min_degree}")
+        points = self._points(x)
+        squares = np.full(len(points), self.kernel(0.0))
+        step = max(1, 2**21 // self._basis.size)
+        for start in range(0, len(points), step):
+            part = points[start : start + step]
+            radial = self._basis.radial(part, [None])
+            b = np.hstack(
+                [radial.toarray() if self._basis.sparse else radial, self._basis.tail(part, [None])]
+            )
+            squares[start : start + step] -= np.einsum("ij,ji->i", b, self._system.solve(b.T))
+        return np.sqrt(np.maximum(squares, 0))
+
+    def _with_gradients(self, columns: np.ndarray, gradients: ArrayLike | None) -> np.ndarray:
+        """(1, n, c) values, or (1 + d, n, c) values and derivatives."""
+        if gradients is None:
+            return columns[None]
+        if self.kernel.smoothness < 2:
+            raise SurfrecError(
+                f"gradients need a C2 kernel; {self.kernel.name!r} is C{self.kernel.smoothness}"
+            )
+        slopes, shape = as_finite(gradients, "gradients"), (len(columns), *self._shape, self._dimension)
+        if slopes.shape != shape:
+            raise SurfrecError(f"gradients must have shape {shape}, not {slopes.shape}")
+        return np.stack([columns, *np.moveaxis(slopes.reshape(*columns.shape, -1), -1, 0)])
+
+    def _evaluate(self, x: np.ndarray, gradient: bool) -> np.ndarray:
+        basis = self._basis
+        axes: list[int | None] = [*range(self._dimension)] if gradient else [None]
+        radial, tail = np.split(self._coefficients, [basis.size])
+
+        def piece(points: np.ndarray) -> np.ndarray:
+            rows = basis.radial(points, axes) @ radial + basis.tail(points, axes) @ tail
+            return self.epsilon * np.stack(np.split(rows, len(axes)), axis=-1) if gradient else rows
+
+        return in_chunks(piece, x, basis.row_entries * len(axes))
+
+
+def _interpolation(
+    basis: Basis, right: np.ndarray, ridge: np.ndarray
+) -> tuple[DenseSystem | SparseSystem, np.ndarray]:
+    matrix, tail = basis.radial(basis.centers, basis.axes), basis.tail(basis.centers, basis.axes)
+    right = np.pad(right, [(0, tail.shape[1]), (0, 0)])
+    if basis.sparse:
+        return SparseSystem(matrix + sparse.diags_array(ridge, format="csr"), tail), right
+    matrix[np.diag_indices_from(matrix)] += ridge
+    return DenseSystem(matrix, tail), right
+
+
+def _least_squares(
+    basis: Basis, sites: np.ndarray, right: np.ndarray, smoothing: float
+) -> tuple[LeastSquaresSystem | SparseSystem, np.ndarray]:
+    matrix, tail = basis.radial(sites, basis.axes), basis.tail(sites, basis.axes)
+    side = basis.tail(basis.centers, basis.axes)
+    penalty = smoothing * basis.radial(basis.centers, basis.axes) if smoothing else None
+    if not basis.sparse:
+        return LeastSquaresSystem(matrix, tail, side, penalty), right
+    # The normal equations, with Lagrange multipliers for the side conditions as the last unknowns.
+    normal = matrix.T @ matrix if penalty is None else matrix.T @ matrix + penalty
+    if not normal.diagonal().all():
+        raise SurfrecError("centers: one has no site within its support; remove it, or add smoothing")
+    count = tail.shape[1]
+    system = SparseSystem(
+        normal.tocsr(), np.hstack([matrix.T @ tail, side]), np.pad(tail.T @ tail, (0, count))
+    )
+    return system, np.vstack([matrix.T @ right, tail.T @ right, np.zeros((count, right.shape[1]))])
+
+
+def _checked_degree(degree: int | None, kernel: Kernel, centers: np.ndarray) -> int:
+    # A kernel that asks only for a constant has a regular matrix without it too (Micchelli).
+    least = kernel.min_degree if kernel.min_degree > 0 else -1
+    name = f"degree, for kernel {kernel.name!r},"
+    degree = max(kernel.min_degree, 0) if degree is None else as_integer(degree, name, least)
+    if degree > 0:
+        terms = math.comb(degree + centers.shape[1], degree)
+        if len(centers) < terms:
+            raise SurfrecError(f"degree {degree} needs at least {terms} points, not {len(centers)}")
+        half = np.ptp(centers, axis=0) / 2
+        unit = (centers - centers.min(axis=0) - half) / np.where(half > 0, half, 1)
+        if np.linalg.matrix_rank(monomials(unit, degree)) < terms:
+            raise SurfrecError(
+                f"degree {degree} is too high: the points lie on a line, a plane or another zero set"
+                " of such a polynomial"
+            )
+    return degree
+
+
+def _require_distinct(points: np.ndarray, name: str, advice: str) -> None:
+    if repeats := len(points) - len(np.unique(points, axis=0)):
+        raise SurfrecError(f"{name} must be distinct, but {repeats} repeat an earlier one{advice}")
+
+
+def _require_memory(rows: int, basis: Basis) -> None:
+    # Peak bytes for each entry, with the copies that assembly and factorisation make.
+    needed = rows * basis.row_entries * (100 if basis.sparse else 40)
+    if needed > psutil.virtual_memory().total:
+        raise SurfrecError(
+            f"sites: this system needs about {needed / 1e9:,.0f} GB of memory; use a compact kernel with a"
+            " larger epsilon, or PartitionOfUnity"
+        )
