@@ -46,7 +46,7 @@ def named_roles(names: Sequence[str]) -> Roles:
     for index, name in enumerate(plain):
         if name in _EXACT:
             found.setdefault(name, index)
-    for index, name in sorted(enumerate(plain), key=lambda item: len(item[1]) == 1):
+    for index, name in sorted(enumerate(plain), key=lambda item: _is_last_resort(item[1])):
         if name in _LOOSE:
             found.setdefault(_LOOSE[name], index)
     if "nx" not in found and {"i", "j", "k"} <= set(plain):  # as measuring machines call a normal
@@ -55,6 +55,10 @@ def named_roles(names: Sequence[str]) -> Roles:
         if not all(role in found for role in group):
             found = {role: index for role, index in found.items() if role not in group}
     return found
+
+
+def _is_last_resort(name: str) -> bool:
+    return len(name) == 1 or name.startswith(("lon", "lat", "depth", "level"))
 
 
 def given_roles(columns: str, width: int) -> Roles:
@@ -126,7 +130,11 @@ def guessed_roles(sample: np.ndarray, normals_expected: bool = False) -> tuple[R
 def _is_numbering(column: np.ndarray, rest: np.ndarray) -> bool:
     """Whether `column` counts the rows, as a surveyor's point numbers and pandas' index do."""
     steps = np.diff(column)
-    if len(column) < 3 or (column % 1 != 0).any() or not (steps > 0).all():
+    if len(column) < 3 or (column % 1 != 0).any():
+        return False
+    if (rest % 1 > 0).any(0).all() and len(np.unique(column)) > 0.9 * len(column):
+        return True  # distinct whole numbers, in any order, beside three measured ones
+    if not (steps > 0).all():
         return False
     # A profile sampled at x = 0, 1, 2, ... looks the same, but does not spread along the next axis.
     return bool(np.median(steps) == 1 or len(column) >= 20) and bool((rest[1:, 0] != rest[0, 0]).any())

@@ -14,6 +14,8 @@ _BLANKS, _MIXED = " ", ", "
 SEPARATORS = (";", "\t", "|", _BLANKS, ",", _MIXED, ":")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ACCOUNTANTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # negative numbers
+_QUOTED = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "null", "none", "nodata", "\\n"}
 
 
@@ -41,6 +43,8 @@ class Dialect:
 
     def value(self, cell: str) -> float | None:
         """The number in a cell, or None."""
+        if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS.fullmatch(cell)):
+            cell = "-" + (negative[1] or negative[2])
         if grouped := _GROUPED.fullmatch(cell):
             mark = grouped[1]
             if not (_EITHER_WAY.fullmatch(cell) and self.decimal in (None, mark)):
@@ -56,6 +60,18 @@ class Dialect:
         if self.decimal != "." and self.separator != ",":
             text = text.replace(",", ".")
         return text, None if self.separator == _BLANKS else self.separator
+
+
+def unwrapped(text: str) -> str:
+    """`text` with the line breaks inside quoted cells made blanks, so that each row is one line."""
+    if '"' not in text or not any(line.count('"') % 2 for line in text.split("\n")):
+        return text
+    return _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment. A spreadsheet's #N/A or #REF! in the first cell is not one."""
+    return line.lstrip().startswith(COMMENTS) and not re.match(r"#(N/?[AV]|[A-Z/0]+[!?])[,;\t]", line)
 
 
 def is_missing(cell: str) -> bool:
@@ -88,7 +104,7 @@ def sniff(lines: Sequence[str]) -> tuple[Dialect, int, tuple[str, ...]] | None:
             best, best_score, width = dialect, (rows, -words), common
     if best is None:
         return None
-    cells = [cell for line in lines for cell in best.cells(line) if best.value(cell) is not None]
+    cells = [cell.strip("()-") for line in lines for cell in best.cells(line) if best.value(cell) is not None]
     unsure = [cell for cell in cells if _EITHER_WAY.fullmatch(cell)]
     marks = {_decimal_mark(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell)} - {None}
     notes: tuple[str, ...] = ()

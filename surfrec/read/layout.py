@@ -8,7 +8,7 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.read.columns import Roles, given_roles, guessed_roles, named_roles, plain_name
-from surfrec.read.dialect import COMMENTS, SEPARATORS, Dialect, is_missing, sniff
+from surfrec.read.dialect import SEPARATORS, Dialect, is_comment, is_missing, sniff
 from surfrec.read.units import DEGREES_NOTE, commented_unit, unit_named
 
 _SNIFFED_LINES = 100
@@ -35,7 +35,7 @@ def find_layout(lines: Sequence[str], later: Sequence[str], columns: str | None,
 
     `normals` says that the file's suffix promises normals after the coordinates.
     """
-    content = [line for line in (*lines, *later) if line.strip() and not line.lstrip().startswith(COMMENTS)]
+    content = [line for line in (*lines, *later) if line.strip() and not is_comment(line)]
     if not (found := sniff(_spread(content, _SNIFFED_LINES))):
         example = f"; its last line is {content[-1].strip()[:50]!r}" if content else ""
         raise SurfrecError(f"has no rows of three or more numbers (x, y, z){example}")
@@ -50,6 +50,8 @@ def find_layout(lines: Sequence[str], later: Sequence[str], columns: str | None,
     sample = np.where(present & numeric, values, np.nan)[data].astype(np.float64)
 
     start = next((index for index, line in enumerate(lines) if _is_row(line, dialect, numeric)), len(lines))
+    while start and _is_faulty_row(lines[start - 1], dialect, width):
+        start -= 1
     if _numbers_the_columns(lines[start : start + 20], dialect):
         start, sample = start + 1, sample[1:]
         notes += ("took its first row, 0,1,2, for column names",)
@@ -80,12 +82,18 @@ def _spread(lines: Sequence[str], count: int) -> Sequence[str]:
 
 def _is_row(line: str, dialect: Dialect, numeric: np.ndarray) -> bool:
     """Whether `line` is a row of the table, and not a title that happens to hold numbers."""
-    if line.lstrip().startswith(COMMENTS):
+    if is_comment(line):
         return False
     cells = [cell for cell, wanted in zip(dialect.cells(line), numeric, strict=False) if wanted]
     found = [dialect.value(cell) is not None for cell in cells]
     filled = all(known or is_missing(cell) for known, cell in zip(found[:3], cells, strict=False))
     return filled and sum(found) >= (2 if len(cells) == numeric.sum() else 3)
+
+
+def _is_faulty_row(line: str, dialect: Dialect, width: int) -> bool:
+    cells = dialect.cells(line)
+    numbers = sum(dialect.value(cell) is not None for cell in cells)
+    return len(cells) == width and numbers >= 2 and not is_comment(line)
 
 
 def _numbers_the_columns(lines: Sequence[str], dialect: Dialect) -> bool:

@@ -1,6 +1,7 @@
 """Decoding text files, and turning their lines into numbers."""
 
 import codecs
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -22,6 +23,7 @@ _MARKS = [  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
 # Word processors' minus signs and spaces, marks left by joining files, and the DOS end of file.
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " "}
 _PLAIN |= {"\ufeff": "", "\u200b": "", "\x1a": ""}
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
 # How Microsoft's C library prints NaN and infinity.
 _WINDOWS_NANS = ("#QNAN", "#SNAN", "#IND", "#INF", "NAN(")
 
@@ -53,7 +55,9 @@ def header_text(path: Path) -> str:
     with open(path, "rb") as file:
         start = file.read(MAX_HEADER_BYTES)
     encoding = encoding_of(start[:16])
-    return start.decode(encoding if encoding.startswith(("utf-16", "utf-32")) else "latin-1", "replace")
+    if encoding.startswith(("utf-16", "utf-32")):
+        return start.decode(encoding, "replace")
+    return start.replace("\xa0".encode(), b"  ").decode("latin-1")
 
 
 def blocks(file: TextIO, size: int = 1 << 20) -> Iterator[str]:
@@ -66,6 +70,7 @@ def blocks(file: TextIO, size: int = 1 << 20) -> Iterator[str]:
         if not text.isascii() or "\x1a" in text:
             for odd, plain in _PLAIN.items():
                 text = text.replace(odd, plain)
+            text = _FULL_WIDTH.sub(lambda letter: chr(ord(letter[0]) - 0xFEE0), text)
         yield text.removesuffix("\n")
 
 

@@ -1,5 +1,6 @@
 """Tables of points in text: XYZ, XYZN, PWN, ASC, TXT, CSV, PTS and their like."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -9,12 +10,14 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.read.columns import from_columns
-from surfrec.read.dialect import COMMENTS, is_missing
+from surfrec.read.dialect import COMMENTS, is_comment, is_missing, unwrapped
 from surfrec.read.layout import Layout, find_layout
 from surfrec.read.lines import blocks, open_text
 from surfrec.read.raw import Raw, Request
 
 _WITH_NORMALS = (".xyzn", ".pwn", ".npts")
+_TOTAL = r"(?i:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count)"
+_NO_ROW = re.compile(rf"\n[ \t\"]*(?:{'|'.join(COMMENTS)}|{_TOTAL})")
 _PEEK_BYTES = 1 << 14
 
 
@@ -29,9 +32,9 @@ def count(path: Path) -> int:
 def read(path: Path, request: Request) -> Iterator[Raw]:
     suffix = path.suffix.lower()
     with open_text(path) as file:
-        texts = blocks(file)
+        texts = map(unwrapped, blocks(file))
         first = next(texts, "").rstrip("\0")
-        if "\0" in first[:4096]:
+        if first.count("\0", 0, 4096) > 3:
             raise SurfrecError("is neither text nor in a binary format that surfrec reads")
         lines = first.split("\n")
         later = [] if file.encoding.startswith(("utf-16", "utf-32")) else _peek(path, len(first))
@@ -109,7 +112,7 @@ class _Parser:
             text = (text + "\n").replace(delimiter + "\n", "\n")
         # Reading every column also proves that no row has more or fewer.
         wanted = None if layout.numeric else self.used
-        if not text.strip() or (wanted and any(mark in text for mark in COMMENTS if mark != "!")):
+        if not text.strip() or (wanted and _NO_ROW.search("\n" + text)):
             return None
         try:
             rows = np.loadtxt(
@@ -124,7 +127,7 @@ class _Parser:
     def _irregular(self, line: str) -> Sequence[float] | None:
         self.line += 1
         dialect, width = self.layout.dialect, self.layout.width
-        if line.lstrip().startswith(COMMENTS) and not line.lstrip().startswith("#N/A"):
+        if is_comment(line):
             return None
         if not (cells := dialect.cells(line.partition(" #")[0].strip("\0"))):
             return None
@@ -139,10 +142,17 @@ class _Parser:
             shifted = size <= self.used[-1] and size != max(self.axes) + 1
         else:  # an extra comma is a decimal one, which moves every cell after it
             shifted = dialect.separator == "," and self.layout.numeric and width < size <= width + 2
-        if shifted or not all(
-            ok or is_missing(cells[axis]) for ok, axis in zip(known, self.axes, strict=True)
+        summary = re.fullmatch(_TOTAL + ":?", cells[0])  # a spreadsheet's last row
+        prose = (
+            not any(known) and dialect.value(cells[0]) is None and not is_missing(cells[0]) and size < width
+        )
+        if (
+            summary
+            or prose
+            or shifted
+            or not all(ok or is_missing(cells[axis]) for ok, axis in zip(known, self.axes, strict=True))
         ):
-            kind = "unreadable" if any(known) else "text"
+            kind = "unreadable" if any(known) and not summary else "text"
             self.faults[kind] += 1
             self.examples.setdefault(kind, f"line {self.line:,}: {line.strip()[:50]!r}")
             return None
