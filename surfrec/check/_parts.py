@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfrec._jit import compiled, inlined
+from surfrec._jit import inlined, lean
 from surfrec.errors import SurfrecError
 
 
@@ -13,7 +13,7 @@ def checked_faces(faces: np.ndarray, vertex_count: int) -> np.ndarray:
         raise SurfrecError(f"faces must be integers of shape (m, 3), not {faces.dtype} {faces.shape}")
     if faces.size and (faces.min() < 0 or faces.max() >= vertex_count):
         raise SurfrecError(f"faces name vertices that do not exist: there are {vertex_count:,}")
-    return np.require(faces, np.int32, "CW")
+    return np.require(faces, np.int32, ["C", "W"])
 
 
 def label_parts(faces: np.ndarray, vertex_count: int) -> tuple[np.ndarray, int]:
@@ -37,7 +37,7 @@ def _root(parent: np.ndarray, vertex: int) -> int:
     return vertex
 
 
-@compiled
+@lean
 def _label(faces: np.ndarray, parent: np.ndarray) -> int:
     for face in range(len(faces)):
         a, b, c = _root(parent, faces[face, 0]), _root(parent, faces[face, 1]), _root(parent, faces[face, 2])

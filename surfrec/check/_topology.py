@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surfrec._jit import compiled
+from surfrec._jit import lean
 from surfrec._threads import in_ranges
 from surfrec.check._parts import checked_faces, label_parts
 from surfrec.errors import SurfrecError
@@ -61,7 +61,7 @@ class Topology:
 
 def topology(vertices: np.ndarray, faces: np.ndarray) -> Topology:
     """Check the mesh of (n, 3) `vertices` and (m, 3) `faces`. Vertices are never merged by position."""
-    vertices = np.require(vertices, np.float64, "CW")
+    vertices = np.require(vertices, np.float64, ["C", "W"])
     if vertices.ndim != 2 or vertices.shape[1] != 3:
         raise SurfrecError(f"vertices must have shape (n, 3), not {vertices.shape}")
     faces, count = checked_faces(faces, len(vertices)), len(vertices)
@@ -88,7 +88,7 @@ def topology(vertices: np.ndarray, faces: np.ndarray) -> Topology:
     )
 
 
-@compiled
+@lean
 def _measure(
     start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, spans: np.ndarray
 ) -> tuple[float, float, int, int]:
@@ -130,7 +130,7 @@ def _rings(
     return _walk_rings(start, faces, blocks, latest, wedges, ring, irregular)
 
 
-@compiled
+@lean
 def _walk_rings(
     start: int,
     faces: np.ndarray,

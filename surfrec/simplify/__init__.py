@@ -1,0 +1,1 @@
+"""Decimation by edge collapse, with a certified deviation. Reached through `Mesh.simplify`."""
