@@ -6,7 +6,7 @@ _XML_ENTITIES = {ord(character): f"&#{ord(character)};" for character in "&<>\"'
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _encodable(text: str) -> str:
+def encodable(text: str) -> str:
     """Replace what no Unicode format can hold: control codes, and bytes that were not valid UTF-8."""
     return _NOT_XML.sub("\ufffd", text)
 
@@ -16,7 +16,7 @@ def comment_text(text: str) -> str:
     line = re.sub(
         r"[^A-Za-z0-9 _.,()+-]",
         lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode()),
-        _encodable(text),
+        encodable(text),
     )
     # Some readers look for these words anywhere in a file, comments included.
     keywords = r"(?i)(?=end_header|texturefile|mtllib|usemtl|solid|vertex|facet)."
@@ -25,7 +25,7 @@ def comment_text(text: str) -> str:
 
 def xml_text(text: str) -> str:
     """Text for an XML element or a quoted attribute."""
-    return _encodable(text).translate(_XML_ENTITIES)
+    return encodable(text).translate(_XML_ENTITIES)
 
 
 def step_text(text: str) -> str:
@@ -35,4 +35,4 @@ def step_text(text: str) -> str:
         code = ord(match[0])
         return f"\\X2\\{code:04X}\\X0\\" if code <= 0xFFFF else f"\\X4\\{code:08X}\\X0\\"
 
-    return "'" + re.sub(r"[^A-Za-z0-9 _.:+-]", escape, _encodable(text)) + "'"
+    return "'" + re.sub(r"[^A-Za-z0-9 _.:+-]", escape, encodable(text)) + "'"

@@ -17,23 +17,25 @@ class Format:
         units: the units that the format can state, the first being the one to assume. Empty when
             the format does not need one.
         local: whether the file or its readers lose precision far from the origin.
+        colors: whether colours are written.
     """
 
     name: str
     module: str
     units: tuple[str, ...] = ()
     local: bool = False
+    colors: bool = False
 
 
 _STEP = Format("STEP", "step", ("mm", "um", "cm", "m", "km", "in", "ft"), local=True)
 
 MESH_FORMATS = {
-    ".ply": Format("PLY", "ply"),
+    ".ply": Format("PLY", "ply", colors=True),
     ".stl": Format("STL", "stl", local=True),
-    ".obj": Format("OBJ", "obj"),
+    ".obj": Format("OBJ", "obj", colors=True),
     ".off": Format("OFF", "off"),
-    ".glb": Format("GLB", "glb", ("m",), local=True),
-    ".vtp": Format("VTP", "vtp"),
+    ".glb": Format("GLB", "glb", ("m",), local=True, colors=True),
+    ".vtp": Format("VTP", "vtp", colors=True),
     ".3mf": Format("3MF", "threemf", ("mm", "um", "cm", "m", "in", "ft"), local=True),
     ".step": _STEP,
     ".stp": _STEP,

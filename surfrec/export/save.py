@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from importlib import import_module
 
+import numpy as np
+
 from surfrec._files import PathLike, replacing, require_writable
 from surfrec.errors import SurfrecError
 from surfrec.export.formats import MESH_FORMATS, format_of
@@ -44,6 +46,8 @@ def save_mesh(
     if kind.local:
         frame = frame.near(*Source(mesh, Frame(None), path, name).bounds())
     source = Source(mesh, frame, path, name, list(frame.notes))
+    if mesh.colors is not None and not kind.colors:
+        source.notes.append("written without colours; PLY, OBJ, GLB and VTP keep them")
     with replacing(path) as file:
         import_module(f"surfrec.export.{kind.module}").write(file, source)
     return Saved(
@@ -62,3 +66,7 @@ def _require_shapes(mesh: Mesh, path: PathLike) -> None:
         array = getattr(mesh, attribute)
         if array is not None and tuple(array.shape) != shape:
             raise SurfrecError(f"{path}: cannot write: {attribute} has shape {array.shape}, not {shape}")
+    for attribute in ("faces", "colors"):
+        array = getattr(mesh, attribute)
+        if array is not None and np.dtype(array.dtype).kind not in "iu":
+            raise SurfrecError(f"{path}: cannot write: {attribute} must be integers, not {array.dtype}")

@@ -28,9 +28,17 @@ class Source:
     name: str | None
     notes: list[str] = field(default_factory=list)
 
+    def vertex_rows(self) -> Iterator[slice]:
+        """Slices that cover the per-vertex arrays."""
+        return _slices(len(self.mesh.vertices))
+
+    def face_rows(self) -> Iterator[slice]:
+        """Slices that cover the faces."""
+        return _slices(len(self.mesh.faces))
+
     def vertices(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Each slice of rows, with its (k, 3) float64 vertices in file coordinates."""
-        for rows in _slices(len(self.mesh.vertices)):
+        for rows in self.vertex_rows():
             points = self.frame.place(self.mesh.vertices[rows])
             if not np.isfinite(points).all():
                 raise SurfrecError(f"{self.path}: cannot write: some vertices are not finite")
@@ -38,11 +46,15 @@ class Source:
 
     def faces(self) -> Iterator[np.ndarray]:
         """The faces, (k, 3) at a time."""
-        for rows in _slices(len(self.mesh.faces)):
+        for rows in self.face_rows():
             faces = np.asarray(self.mesh.faces[rows])
             if faces.min() < 0 or faces.max() >= len(self.mesh.vertices):
                 raise SurfrecError(f"{self.path}: cannot write: some faces name vertices that do not exist")
             yield faces
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """All vertices and faces in memory, for a format that needs the whole mesh at once."""
+        return np.concatenate([points for _, points in self.vertices()]), np.concatenate(list(self.faces()))
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest corner of the vertices' box, in file coordinates."""
