@@ -10,6 +10,7 @@ import numpy as np
 
 from surfrec._jit import lean
 from surfrec._threads import in_ranges
+from surfrec.check import label_parts
 from surfrec.check._boxes import Tree, build, grow, refit
 from surfrec.check._triangles import row
 from surfrec.simplify.guards import STAR, Samples, clear_of_others, gather_star, well_shaped, within_reach
@@ -26,6 +27,7 @@ class _Vertices(NamedTuple):
 
     quadrics: np.ndarray
     border: np.ndarray
+    parts: np.ndarray
     touched: np.ndarray
     starts: np.ndarray
     incident: np.ndarray
@@ -41,6 +43,7 @@ def collapse_edges(original: Tree, target: int, reach: float) -> History:
     state = _Vertices(
         np.zeros((count, COLUMNS)),
         np.zeros(count, bool),
+        label_parts(original.faces, count)[0],
         np.full(count, _NEAR, np.uint8),
         np.empty(count + 1, np.int64),
         np.empty(3 * live, np.int32),
@@ -156,7 +159,7 @@ def _sweep(
     Collapses are recorded as `History` describes. Returns how much of `links` and `rings` was filled.
     """
     points, faces, boxes = tree.points, tree.faces, tree.boxes
-    quadrics, border, touched, starts, incident = state
+    quadrics, border, parts, touched, starts, incident = state
     first, following, moving, _ = samples
     star, fan_boxes = scratch
     done = filled = 0
@@ -180,12 +183,14 @@ def _sweep(
                     continue
                 if cost_at(points, quadrics, a, b, place) > detour * cost:
                     continue
+            # Merging two vertices at one position changes no geometry, and clears collapsed triangles.
+            in_place = place == row(points, a) and place == row(points, b)
             passed = (
-                well_shaped(points, faces, quadrics, star, fan, size, place)
+                (in_place or well_shaped(points, faces, quadrics, star, fan, size, place))
                 and (
                     reach == np.inf or within_reach(points, original, samples, star, fan, size, place, reach)
                 )
-                and clear_of_others(tree, star, fan, a, b, place, fan_boxes)
+                and (in_place or clear_of_others(tree, parts, star, fan, size, a, b, place, fan_boxes))
             )
             if passed:
                 break

@@ -16,11 +16,13 @@ from surfrec.check._triangles import (
     Triangle,
     Vector,
     along,
+    cross,
     dot,
     intersect,
     minus,
     normal_of,
     row,
+    span,
     squared_distance,
     triangle_at,
 )
@@ -152,13 +154,30 @@ def well_shaped(
     return True
 
 
+@inlined
+def _swept(point: Vector, old: Triangle, place: Vector) -> bool:
+    """Whether `point` is in the tetrahedron between an old triangle and the merged vertex."""
+    a, b, c, d = minus(old[0], point), minus(old[1], point), minus(old[2], point), minus(place, point)
+    low, high = span(dot(cross(b, a), d), dot(cross(c, b), d), dot(cross(a, c), d))
+    base = dot(cross(a, b), c)
+    return (low > 0 and base > 0) or (high < 0 and base < 0)
+
+
 @lean
 def clear_of_others(
-    tree: Tree, star: np.ndarray, fan: int, a: int, b: int, place: Vector, fan_boxes: np.ndarray
+    tree: Tree,
+    parts: np.ndarray,
+    star: np.ndarray,
+    fan: int,
+    size: int,
+    a: int,
+    b: int,
+    place: Vector,
+    fan_boxes: np.ndarray,
 ) -> bool:
-    """Whether the fan would meet neither itself nor any other triangle."""
+    """Whether the fan would meet neither itself nor any other triangle, nor jump over another part."""
     points, faces, boxes = tree.points, tree.faces, tree.boxes
-    whole = box_of((place, place, place))
+    whole = box_of((place, row(points, a), row(points, b)))
     for index in range(fan):
         one, corners = _fan_triangle(points, star, index, place), (a, star[index, 1], star[index, 2])
         put_box(fan_boxes, index, box_of(one))
@@ -177,6 +196,10 @@ def clear_of_others(
             continue
         two = triangle_at(points, (x, y, z))
         box = box_of(two)
+        # A small cavity under the surface could end up outside it without ever touching a triangle.
+        for index in range(size if parts[x] != parts[a] else 0):
+            if _swept(two[0], triangle_at(points, row(faces, star[index, 0])), place):
+                return False
         for index in range(fan):
             if overlap(box, box_at(fan_boxes, index)):
                 one = _fan_triangle(points, star, index, place)

@@ -85,6 +85,8 @@ def cost_at(points: np.ndarray, quadrics: np.ndarray, a: int, b: int, place: Vec
 def best_place(points: np.ndarray, q: np.ndarray, border: np.ndarray, a: int, b: int) -> Vector:
     """Where the merged vertex costs least. A border vertex stays on a vertex of the original border."""
     start, end = row(points, a), row(points, b)
+    if start == end:
+        return start
     if border[a] or border[b]:
         if border[a] and border[b]:
             return start if cost_at(points, q, a, b, start) <= cost_at(points, q, a, b, end) else end

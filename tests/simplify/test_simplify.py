@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import trimesh
 from export.shapes import SURVEY, ball, blobs, cube, inverted, joined, ring, sheet
+from skimage.measure import marching_cubes
 
 from surfrec import Mesh, SurfrecError
 from surfrec._threads import using_threads
 from surfrec.check import topology
 from surfrec.check._boxes import build
 from surfrec.check._intersections import self_intersections
-from surfrec.check._shells import edge_table
+from surfrec.check._shells import edge_table, find_shells
 from surfrec.simplify.deviation import SLACK, distance_bounds
 from surfrec.spatial import distance_to_mesh
 
@@ -83,6 +84,22 @@ def test_a_thin_wall_is_not_pierced():
     light = mesh.simplify(max_faces=800)
     assert light.volume > 0
     assert_faithful(mesh, light)
+
+
+def test_small_cavities_stay_inside():
+    cavities = [
+        inverted(ball(0.003, 0.98 * centre, level=0)) for centre in ball(level=0).to_trimesh().face_normals
+    ]
+    light = joined(ball(level=3), *cavities).simplify(max_faces=160)
+    assert [shell.body for shell in find_shells(light.vertices, light.faces)] == [None] + [0] * 20
+
+
+@pytest.mark.parametrize("level", [0, 1e-5])
+def test_collapsed_and_tiny_triangles_go(level):
+    radius = np.linalg.norm(np.indices((15, 15, 15)) - 7, axis=0)
+    vertices, faces, _, _ = marching_cubes(radius - 5, level)
+    mesh = Mesh(vertices.astype(float), faces)
+    assert_faithful(mesh, mesh.simplify(max_faces=200))
 
 
 def test_no_triangle_is_flipped():
