@@ -98,7 +98,10 @@ def write_outputs(mesh: "Mesh", arguments: argparse.Namespace) -> Outputs:
         after = len(mesh.faces)
         report["decimation"] = {"faces_before": before, "faces": after, "deviation": mesh.deviation}
         deviation = f"{mesh.deviation:.3g} {arguments.input_units or mesh.units or ''}".strip()
-        lines.append(f"decimated from {before:,} to {after:,} triangles, deviation at most {deviation}")
+        if after < before:
+            lines.append(f"decimated from {before:,} to {after:,} triangles, deviation {deviation}")
+        else:
+            lines.append(f"not decimated: all {before:,} triangles are kept")
         if after > (arguments.max_faces or after):
             lines.append(f"  --max-faces {arguments.max_faces} was not reached within --max-deviation")
 

@@ -2,7 +2,10 @@
 
 import re
 
-_XML_ENTITIES = {ord(character): f"&#{ord(character)};" for character in "&<>\"'\t\n\r"}
+# No numeric character references: lib3mf, the 3MF Consortium's own reader, refuses them.
+_XML_ENTITIES = str.maketrans(
+    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"} | dict.fromkeys("\t\n\r", " ")
+)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -24,7 +27,7 @@ def comment_text(text: str) -> str:
 
 
 def xml_text(text: str) -> str:
-    """Text for an XML element or a quoted attribute."""
+    """One line of text for an XML element or an attribute in double quotes."""
     return encodable(text).translate(_XML_ENTITIES)
 
 

@@ -47,7 +47,7 @@ def _model(source: Source) -> Iterator[bytes]:
     kind = "model"
     if not topology(*source.arrays()).watertight:
         kind = "surface"  # the specification keeps "model" for closed, manifold meshes
-        source.notes.append("the mesh is not watertight: marked as a surface, which slicers may not print")
+        source.notes.append("the mesh is not watertight: marked as a surface, which slicers may skip")
     name = xml_text(source.name or "surface")
     lines = [
         f'{_XML}<model unit="{_UNITS[source.frame.units or "mm"]}" xmlns:surfrec="urn:surfrec" '

@@ -92,7 +92,7 @@ def test_names_stay_text(tmp_path):
     for suffix in ("3mf", "glb", "vtp", "stl"):
         cube().save(tmp_path / f"a.{suffix}", name=AWKWARD + "\0\udcff")
     expected = AWKWARD + "\ufffd\ufffd"
-    assert model_xml(tmp_path / "a.3mf").find(".//{*}object").get("name") == expected
+    assert model_xml(tmp_path / "a.3mf").find(".//{*}object").get("name") == expected.replace("\n", " ")
     assert gltf(tmp_path / "a.glb")["nodes"][0]["name"] == expected
     assert pyvista.read(tmp_path / "a.vtp").GetFieldData().GetAbstractArray("name").GetValue(0) == expected
     assert b"solid" not in (tmp_path / "a.stl").read_bytes()[:80]

@@ -73,7 +73,7 @@ def test_svg_is_true_to_size_and_upright(tmp_path):
     assert float(root.get("width").removesuffix("mm")) / width == pytest.approx(25.4)
     assert points.min(0).tolist() == [-0.5, -2.5] and abs(area(points)) == 1
     assert (points > [left, top]).all() and (points < [left + width, top + height]).all()
-    assert root.findtext("{*}title") == AWKWARD
+    assert root.findtext("{*}title") == AWKWARD.replace("\n", " ")
 
 
 def test_refusals(tmp_path):

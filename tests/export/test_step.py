@@ -44,7 +44,8 @@ def test_a_solid_with_shared_edges(tmp_path):
     saved = mesh.save(tmp_path / "a.step")
     shape = read(tmp_path / "a.step")
     assert volumes(shape) == pytest.approx([mesh.volume]) and "assumed mm" in saved.notes[0]
-    assert len({hash(edge.TShape()) for edge in members(shape, TopAbs_EDGE)}) <= 3 * len(mesh.faces) // 2
+    edges = members(shape, TopAbs_EDGE)
+    assert all(sum(edge.IsSame(other) for other in edges) == 2 for edge in edges)
     assert (tmp_path / "a.step").read_text().count("EDGE_CURVE") == 3 * len(mesh.faces) // 2
 
 
