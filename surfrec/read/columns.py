@@ -86,7 +86,7 @@ def given_roles(columns: str, width: int) -> Roles:
     return roles
 
 
-def guessed_roles(sample: np.ndarray, normals_expected: bool = False) -> tuple[Roles, tuple[str, ...]]:
+def guessed_roles(sample: np.ndarray) -> tuple[Roles, tuple[str, ...]]:
     """Roles for the unnamed columns of `sample`, NaN where it has no number, and notes on the guess."""
     total = sample.shape[1]
     numeric = np.flatnonzero(np.isfinite(sample).any(0))
@@ -100,10 +100,8 @@ def guessed_roles(sample: np.ndarray, normals_expected: bool = False) -> tuple[R
     doubt = ""
 
     normal = next((start for start in free if _are_unit(sample[:, start : start + 3])), None)
-    if normal is None and free:
-        signed = [start for start in free if _are_directions(sample[:, start : start + 3])]
-        if normals_expected or (signed and width - first == 6):
-            normal, doubt = free[0], "" if normals_expected else "they are not unit vectors"
+    if normal is None and len(free) == 1 and _are_directions(sample[:, -3:]):
+        normal, doubt = free[0], "they are not unit vectors"
     if normal is not None:
         roles |= zip(GROUPS["normals"], range(normal, normal + 3), strict=True)
         free = [start for start in free if abs(start - normal) >= 3]

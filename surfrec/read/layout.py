@@ -30,10 +30,12 @@ class Layout:
     notes: tuple[str, ...]
 
 
-def find_layout(lines: Sequence[str], later: Sequence[str], columns: str | None, normals: bool) -> Layout:
+def find_layout(
+    lines: Sequence[str], later: Sequence[str], columns: str | None, promised: str | None
+) -> Layout:
     """The layout of a file that opens with `lines` and has the lines `later` further on.
 
-    `normals` says that the file's suffix promises normals after the coordinates.
+    `columns` are the user's. `promised` are the six that the file's suffix stands for, if any.
     """
     content = [line for line in (*lines, *later) if line.strip() and not is_comment(line)]
     if not (found := sniff(_spread(content, _SNIFFED_LINES))):
@@ -66,10 +68,12 @@ def find_layout(lines: Sequence[str], later: Sequence[str], columns: str | None,
         units = stated.pop() or units if len(stated) == 1 else units
         if plain_name(names[roles["x"]]).startswith("lon"):
             notes += (DEGREES_NOTE,)
+    elif promised and width == 6:
+        roles = given_roles(promised, width)
     elif width > _MAX_UNNAMED_COLUMNS or (len(content) == 3 and width > 12):
         raise SurfrecError(f"has {width:,} unnamed columns; put one point on each line, or give --columns")
     else:
-        roles, guesses = guessed_roles(sample, normals)
+        roles, guesses = guessed_roles(sample)
         notes += guesses
     return Layout(dialect, width, start, roles, bool(numeric.all()), units, notes)
 

@@ -38,10 +38,10 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         prefix, vertex_count, face_count = _header(lines, path)
         if not vertex_count:
             return
-        start = 6 if "N" in prefix else 3  # normals come before colours, whatever the prefix's order
+        start = 6 if "N" in prefix else 3
         parts = [table(run, start, "vertices") for run in lines.runs(vertex_count, "vertices")]
-        colored = "C" in prefix and min(part.shape[1] for part in parts) >= start + 3
-        rows = np.concatenate([part[:, : start + 3 * colored] for part in parts])
+        width = min(part.shape[1] for part in parts)
+        rows = np.concatenate([part[:, :width] for part in parts])
         corners, sizes = [], []
         for run in lines.runs(face_count, "faces"):
             numbers, widths = ragged(run, "faces")
@@ -54,5 +54,9 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         tail.seek(max(0, path.stat().st_size - 2000))
         units = commented_unit(tail.read().decode("latin-1"))
     points, normals = rows[:, :3], rows[:, 3:6] if start == 6 else None
+    colors = rows[:, start : start + 3] if "C" in prefix and width >= start + 3 else None
+    # The format puts normals before colours, but MeshLab writes red, green, blue and alpha first.
+    if "NC" in prefix and width >= 10 and (rows[:, 3:7] >= 0).all() and (rows[:, 6] > 1).all():
+        normals, colors = rows[:, 7:10], rows[:, 3:6]
     faces = triangulate(points, np.concatenate(corners), np.concatenate(sizes)) if corners else None
-    yield Raw(points, normals, rows[:, start:] if colored else None, units=units, faces=faces)
+    yield Raw(points, normals, colors, units=units, faces=faces)

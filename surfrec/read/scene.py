@@ -6,11 +6,19 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
+from surfrec.cloud import byte_colors, color_peak
 from surfrec.errors import SurfrecError
 from surfrec.read.merge import merge
 from surfrec.read.objects import unpack
 from surfrec.read.raw import Raw, Request
 from surfrec.read.units import unit_named
+
+
+def _srgb(colors: np.ndarray) -> np.ndarray:
+    """Colours as scanners store them, from glTF's linear ones."""
+    linear = byte_colors(colors, color_peak(colors)) / 255
+    shade = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+    return np.rint(255 * shade).astype(np.uint8)
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
@@ -25,7 +33,8 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         cloud, faces = unpack(part)
         units = units or unit_named(part.units)
         points = cloud.points @ matrix[:3, :3].T + matrix[:3, 3]
-        clouds.append(Raw(points, colors=cloud.colors))
+        colors = _srgb(cloud.colors) if kind == "glb" and cloud.colors is not None else cloud.colors
+        clouds.append(Raw(points, colors=colors))
         if faces is not None:
             triangles.append((faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else faces) + total)
         total += len(points)

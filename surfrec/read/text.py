@@ -15,7 +15,7 @@ from surfrec.read.layout import Layout, find_layout
 from surfrec.read.lines import blocks, open_text
 from surfrec.read.raw import Raw, Request
 
-_WITH_NORMALS = (".xyzn", ".pwn", ".npts")
+_PROMISED = {".xyzrgb": "x,y,z,r,g,b"} | dict.fromkeys([".xyzn", ".pwn", ".npts"], "x,y,z,nx,ny,nz")
 _TOTAL = r"(?i:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count)"
 _NO_ROW = re.compile(rf"\n[ \t\"]*(?:{'|'.join(COMMENTS)}|{_TOTAL})")
 _PEEK_BYTES = 1 << 14
@@ -38,7 +38,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
             raise SurfrecError("is neither text nor in a binary format that surfrec reads")
         lines = first.split("\n")
         later = [] if file.encoding.startswith(("utf-16", "utf-32")) else _peek(path, len(first))
-        layout = find_layout(lines, later, request.columns, suffix in _WITH_NORMALS)
+        layout = find_layout(lines, later, request.columns, _PROMISED.get(suffix))
         parser = _Parser(layout, counted=suffix == ".pts")
         parser.claimed = sum(filter(None, map(_lone_count, lines[: layout.start])))
         for text in chain(["\n".join(lines[layout.start :])], texts):

@@ -79,7 +79,8 @@ def test_las_colours_and_classes(compress, version, scale, make, write):
 def test_las_units_and_empty_colours(make, write):
     from laspy.vlrs.known import WktCoordinateSystemVlr
 
-    wkt = 'COMPD_CS["",PROJCS["",GEOGCS["",UNIT["degree",0.017]],UNIT["metre",1]],VERT_CS["",UNIT["foot",0.3048]]]'
+    wkt = 'COMPD_CS["",PROJCS["",GEOGCS["",UNIT["degree",0.017]],UNIT["metre",1]],'
+    wkt += 'VERT_CS["",UNIT["foot",0.3048]]]'
     contents = make.las(make.scan(), version="1.4", color_scale=0, records=[WktCoordinateSystemVlr(wkt)])
     cloud = read_cloud(write("a.las", contents))
     assert cloud.units == "m" and "z is in ft" in cloud.notes[0] and cloud.colors is None

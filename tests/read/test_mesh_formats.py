@@ -64,6 +64,17 @@ def test_obj_oddities(write):
     assert mesh.faces.tolist() == [[0, 1, 2], [0, 2, 3]] and mesh.units == "mm"
 
 
+def test_off_with_colours_before_normals(write):
+    cloud = read_cloud(write("a.off", "NCOFF\n1 0 0\n1 2 3 10 20 30 255 0 -1 0\n"))
+    assert cloud.normals.tolist() == [[0, -1, 0]] and cloud.colors.tolist() == [[10, 20, 30]]
+
+
+def test_glb_colours_are_linear(make, write):
+    trimesh = pytest.importorskip("trimesh")
+    cube = trimesh.Trimesh(make.CUBE, make.TRIANGLES, vertex_colors=np.uint8([[0, 55, 255]] * 8))
+    assert read_mesh(write("a.glb", cube.export(file_type="glb"))).colors.tolist() == [[0, 128, 255]] * 8
+
+
 def test_triangle_strips(write):
     header = "ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float z\n"
     header += "element tristrips 1\nproperty list int int vertex_indices\nend_header\n"

@@ -47,6 +47,9 @@ FORMS = {
     "paraview": '"Scalars","Points:0","Points:1","Points:2"\n' + rows("7.5,{},{},{}"),
     "unknown_names": "\u0428,\u0414,\u0412\n" + rows("{},{},{}"),
     "numbered_points": rows("{n},{},{},{},TREE"),
+    "numbered_out_of_order": rows(
+        "{n} {} {} {}", lambda line: {"1": "70", "2": "5"}.get(line[0], "31") + line[1:]
+    ),
     "labelled_points": rows("P{n} {} {} {} kerb top"),
     "pandas_index": ",x,y,z\n" + rows("{n},{},{},{}"),
     "pandas_bare": "0,1,2\n" + rows("{},{},{}"),
@@ -111,6 +114,11 @@ def test_unnamed_columns(layout, make, write):
     assert np.allclose(cloud.normals, data.normals) if "n" in layout else cloud.normals is None
     assert np.array_equal(cloud.colors, data.colors) if set("cfw") & set(layout) else cloud.colors is None
     assert layout == "p" or "--columns" in cloud.notes[0]
+
+
+def test_suffix_says_what_six_columns_hold(write):
+    assert read_cloud(write("a.xyzrgb", "1 2 3 1 0 0\n")).colors.tolist() == [[255, 0, 0]]
+    assert read_cloud(write("a.pwn", "1 2 3 0 0 9\n")).normals.tolist() == [[0, 0, 9]]
 
 
 def test_colours_are_found_after_a_black_start(make, write):
