@@ -10,17 +10,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from surfrec.cloud import Cloud
     from surfrec.errors import SurfrecError
+    from surfrec.fitting import fit
     from surfrec.mesh import Mesh
+    from surfrec.model.loading import load
     from surfrec.read import read_cloud, read_mesh
+    from surfrec.surface import Surface
 
 __version__ = "0.1.0"
-__all__ = ["Cloud", "Mesh", "SurfrecError", "read_cloud", "read_mesh"]
+__all__ = ["Cloud", "Mesh", "Surface", "SurfrecError", "fit", "load", "read_cloud", "read_mesh"]
 
 # Names resolve on first use, so that `surfrec --help` imports neither NumPy nor numba.
 _HOMES = {
     "Cloud": "cloud",
     "Mesh": "mesh",
     "SurfrecError": "errors",
+    "Surface": "surface",
+    "fit": "fitting",
+    "load": "model.loading",
     "read_cloud": "read",
     "read_mesh": "read",
 }

@@ -114,7 +114,9 @@ def less(typing: Any, a: Any, b: Any) -> Any:
     """An integer with bit i set where `a < b` in lane i."""
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.zext(
+            builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH)), ir.IntType(64)
+        )
 
     return types.int64(a, b), _lowering(emit)
 
@@ -140,12 +142,18 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 @intrinsic
 def index_bits(typing: Any, index: Any) -> Any:
     """A float32 that holds the bits of an int32, for `if_less` to carry into an int32 buffer."""
-    return types.float32(types.int32), lambda c, builder, s, values: builder.bitcast(values[0], ir.FloatType())
+    return types.float32(types.int32), lambda c, builder, s, values: builder.bitcast(
+        values[0], ir.FloatType()
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
     kind, source = signature.args[0], values[0]
-    start = source if isinstance(kind, types.CPointer) else context.make_array(kind)(context, builder, source).data
+    start = (
+        source
+        if isinstance(kind, types.CPointer)
+        else context.make_array(kind)(context, builder, source).data
+    )
     return builder.bitcast(builder.gep(start, [values[1]]), vector.as_pointer())
 
 
@@ -162,7 +170,9 @@ def load(typing: Any, source: Any, index: Any) -> Any:
         shorts = _address(context, builder, signature, values, ir.VectorType(ir.IntType(16), WIDTH))
         return builder.sitofp(builder.load(shorts, align=2), _VECTOR)
 
-    usable = source.dtype in (types.float32, types.int32, types.int16) and getattr(source, "layout", "C") == "C"
+    usable = (
+        source.dtype in (types.float32, types.int32, types.int16) and getattr(source, "layout", "C") == "C"
+    )
     return (_LANES(source, types.intp), lower) if usable else None
 
 

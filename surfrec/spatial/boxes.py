@@ -1,63 +1,124 @@
-"""A tree of bounding boxes over items that are already in a coherent order.
+"""A tree of bounding boxes over points, balls or triangles, split along their Morton keys.
 
-A leaf is sixteen consecutive items. The tree is a (2 * first_leaf, 6) array of low and high corners in
-heap order: the root is row 1, and row i has children 2i and 2i + 1. Queries walk it in packets of
-sixteen, one to a lane, so they too are fastest in a coherent order.
+Queries walk it in packets of sixteen, one to a lane, so they are fastest in a coherent order.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surfrec._jit import inlined, lean
-from surfrec._simd import WIDTH, if_less, less, load, most, total
+from surfrec._simd import WIDTH, buffer, if_less, less, load, most, total
+from surfrec._threads import in_ranges
+from surfrec.spatial.order import sorted_keys
 
 NO_RADII = np.empty(0, np.float32)
 NO_FACES = np.empty((0, 3), np.int32)
+STACK_ROWS = 16  # room for 63 splits by key and 31 between equal keys, two numbers each
 
 
-def box_tree(points: np.ndarray, *, radii: np.ndarray = NO_RADII, faces: np.ndarray = NO_FACES) -> np.ndarray:
-    """The tree over float32 points, over balls round them, or over triangles between them."""
-    leaves = -(-(len(faces) or len(points)) // WIDTH)
-    boxes = np.empty((2 << max(leaves - 1, 0).bit_length(), 6), np.float32)
-    boxes[:] = (np.inf,) * 3 + (-np.inf,) * 3
-    _fill(points, radii, faces.reshape(-1), boxes)
-    return boxes
+class BoxTree(NamedTuple):
+    """Nodes in depth-first order: the root is 0, and a node's first child follows it.
+
+    Attributes:
+        boxes: (m, 6) float32 low and high corners.
+        links: (m + 1, 2) int32. A node's first slot in `order`, and the node that follows its whole
+            subtree. That is the next node for a leaf, whose slots end where that node's begin.
+        order: (n,) int32 item in each slot.
+    """
+
+    boxes: np.ndarray
+    links: np.ndarray
+    order: np.ndarray
+
+
+def box_tree(
+    points: np.ndarray, *, radii: np.ndarray = NO_RADII, faces: np.ndarray = NO_FACES, leaf: int = WIDTH
+) -> BoxTree:
+    """The tree over one or more float32 points, over balls round them, or over triangles between them."""
+    order, keys = sorted_keys(points, np.ascontiguousarray(faces[:, 0]))
+    links = np.empty((2 * len(order), 2), np.int32)
+    links = links[: _split(keys, leaf, links) + 1].copy()
+    boxes = np.empty((len(links) - 1, 6), np.float32)
+    in_ranges(_bound_leaves, len(boxes), points, radii, faces, boxes, links, order)
+    _bound_branches(boxes, links)
+    return BoxTree(boxes, links, order)
 
 
 @lean
-def _fill(points: np.ndarray, radii: np.ndarray, corners: np.ndarray, boxes: np.ndarray) -> None:
-    first_leaf = len(boxes) // 2
-    count, step = (len(corners), 3 * WIDTH) if len(corners) else (len(points), WIDTH)
-    for start in range(0, count, step):
+def _split(keys: np.ndarray, leaf: int, links: np.ndarray) -> int:
+    stack = buffer(STACK_ROWS, np.int32)  # the node and the last slot of each unfinished branch
+    depth, count, start, stop = 0, 0, 0, len(keys)
+    while True:
+        links[count, 0], links[count, 1] = start, count + 1
+        count += 1
+        if stop - start > leaf:
+            stack[depth], stack[depth + 1] = count - 1, stop
+            depth += 2
+            first, last, low, high = keys[start], keys[stop - 1], start, stop - 1
+            while high - low > 1:
+                middle = (low + high) >> 1
+                if keys[middle] ^ first < keys[middle] ^ last:
+                    low = middle
+                else:
+                    high = middle
+            stop = high if first != last else (start + stop) >> 1
+            continue
+        while depth and stack[depth - 1] == stop:
+            depth -= 2
+            links[stack[depth], 1] = count
+        if depth == 0:
+            links[count, 0], links[count, 1] = stop, count + 1
+            return count
+        start, stop = stop, stack[depth - 1]
+
+
+@lean
+def _bound_leaves(
+    start: int, stop: int, points: np.ndarray, radii: np.ndarray, faces: np.ndarray, boxes: np.ndarray,
+    links: np.ndarray, order: np.ndarray,
+) -> None:  # fmt: skip
+    for node in range(start, stop):
+        if links[node, 1] != node + 1:
+            continue
         x0 = y0 = z0 = np.float32(np.inf)
         x1 = y1 = z1 = np.float32(-np.inf)
-        for i in range(start, min(start + step, count)):
-            at = corners[i] if len(corners) else i
-            x, y, z = points[at, 0], points[at, 1], points[at, 2]
-            r = radii[i] if len(radii) else np.float32(0)
-            x0, y0, z0 = min(x0, x - r), min(y0, y - r), min(z0, z - r)
-            x1, y1, z1 = max(x1, x + r), max(y1, y + r), max(z1, z + r)
-        box = boxes[first_leaf + start // step]
-        box[0], box[1], box[2], box[3], box[4], box[5] = x0, y0, z0, x1, y1, z1
-    for node in range(first_leaf - 1, 0, -1):
-        for axis in range(3):
-            boxes[node, axis] = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
-            boxes[node, axis + 3] = max(boxes[2 * node, axis + 3], boxes[2 * node + 1, axis + 3])
+        for slot in range(links[node, 0], links[node + 1, 0]):
+            item = np.uint32(order[slot])
+            r = radii[item] if len(radii) else np.float32(0)
+            for corner in range(3 if len(faces) else 1):
+                at = np.uint32(faces[item, corner]) if len(faces) else item
+                x, y, z = points[at, 0], points[at, 1], points[at, 2]
+                x0, y0, z0 = min(x0, x - r), min(y0, y - r), min(z0, z - r)
+                x1, y1, z1 = max(x1, x + r), max(y1, y + r), max(z1, z + r)
+        boxes[node, 0], boxes[node, 1], boxes[node, 2] = x0, y0, z0
+        boxes[node, 3], boxes[node, 4], boxes[node, 5] = x1, y1, z1
+
+
+@lean
+def _bound_branches(boxes: np.ndarray, links: np.ndarray) -> None:
+    for node in range(len(boxes) - 1, -1, -1):
+        if links[node, 1] != node + 1:
+            right = links[node + 1, 1]
+            for axis in range(3):
+                boxes[node, axis] = min(boxes[node + 1, axis], boxes[right, axis])
+                boxes[node, axis + 3] = max(boxes[node + 1, axis + 3], boxes[right, axis + 3])
 
 
 @inlined
 def packet(points: np.ndarray, start: int, stop: int, scratch: Any) -> tuple[Any, Any, Any]:
     """x, y and z of sixteen points from `start`, repeating the last one before `stop`. Needs 3 rows."""
     for lane in range(WIDTH):
-        i = min(start + lane, stop - 1)
-        scratch[lane], scratch[WIDTH + lane], scratch[2 * WIDTH + lane] = points[i, 0], points[i, 1], points[i, 2]
+        i = np.uint64(min(start + lane, stop - 1))
+        for axis in range(3):
+            scratch[axis * WIDTH + lane] = points[i, axis]
     return load(scratch, 0), load(scratch, WIDTH), load(scratch, 2 * WIDTH)
 
 
 @inlined
-def box_gap(boxes: np.ndarray, node: int, x: Any, y: Any, z: Any) -> Any:
-    """The squared distance from each lane's point to a box."""
+def box_gap(boxes: np.ndarray, index: int, x: Any, y: Any, z: Any) -> Any:
+    """The squared distance from each lane's point to a node's box."""
+    node = np.uint32(index)
     dx = most(most(boxes[node, 0] - x, x - boxes[node, 3]), 0)
     dy = most(most(boxes[node, 1] - y, y - boxes[node, 4]), 0)
     dz = most(most(boxes[node, 2] - z, z - boxes[node, 5]), 0)
@@ -65,49 +126,44 @@ def box_gap(boxes: np.ndarray, node: int, x: Any, y: Any, z: Any) -> Any:
 
 
 @inlined
-def next_near_leaf(boxes: np.ndarray, stack: Any, x: Any, y: Any, z: Any, bound: Any) -> int:
-    """The first item of the next leaf nearer than `bound` (squared) to some lane, nearest first; or -1.
+def next_near_leaf(
+    boxes: np.ndarray, links: np.ndarray, stack: Any, x: Any, y: Any, z: Any, bound: Any
+) -> int:
+    """The next leaf nearer than `bound` (squared) to some lane, nearest first; -1 at the end.
 
-    Start a walk with `stack[0] = stack[1] = 1`: the depth, then the root.
+    Start a walk with `stack[0], stack[1] = 1, 0`: the depth, then the root.
     """
-    first_leaf = len(boxes) // 2
     while stack[0] > 0:
         node = np.int64(stack[stack[0]])
         stack[0] -= 1
         if not less(box_gap(boxes, node, x, y, z), bound):
             continue
-        while 0 < node < first_leaf:
-            left, right = box_gap(boxes, 2 * node, x, y, z), box_gap(boxes, 2 * node + 1, x, y, z)
-            go_left, go_right = less(left, bound), less(right, bound)
-            if go_left and go_right:
-                node = 2 * node + (total(if_less(left, right, -1, if_less(right, left, 1, 0))) > 0)
+        while node >= 0 and links[node, 1] != node + 1:
+            near, far = node + 1, np.int64(links[node + 1, 1])
+            first, second = box_gap(boxes, near, x, y, z), box_gap(boxes, far, x, y, z)
+            go_first, go_second = less(first, bound), less(second, bound)
+            if go_first and go_second:
+                if total(if_less(first, second, -1, if_less(second, first, 1, 0))) > 0:
+                    near, far = far, near
                 stack[0] += 1
-                stack[stack[0]] = node ^ 1
-            else:
-                node = 2 * node + (go_left == 0) if go_left or go_right else 0
-        if node:
-            return (node - first_leaf) * WIDTH
+                stack[stack[0]] = far
+            node = near if go_first else far if go_second else -1
+        if node >= 0:
+            return node
     return -1
 
 
 @inlined
-def next_holding_leaf(boxes: np.ndarray, node: int, x: Any, y: Any, z: Any) -> int:
-    """The node of the first leaf after leaf `node` that holds some lane's point; 0 at the end.
+def next_holding_leaf(boxes: np.ndarray, links: np.ndarray, node: int, x: Any, y: Any, z: Any) -> int:
+    """The first leaf from `node` on that holds some lane's point; -1 at the end.
 
-    Start with node 0. Leaves come in their stored order whatever the packet, so sums do too.
+    Leaves come in their stored order whatever the packet, so sums over them do too.
     """
-    first_leaf = len(boxes) // 2
-    descend = node == 0
-    node = max(node, 1)
-    while True:
-        if not descend:
-            while node & 1:
-                node >>= 1
-            if node == 0:
-                return 0
+    while node < len(boxes):
+        if not less(box_gap(boxes, node, x, y, z), 1e-30):
+            node = links[node, 1]
+        elif links[node, 1] == node + 1:
+            return node
+        else:
             node += 1
-        descend = less(box_gap(boxes, node, x, y, z), 1e-30) != 0
-        if descend:
-            if node >= first_leaf:
-                return node
-            node *= 2
+    return -1

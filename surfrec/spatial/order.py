@@ -5,6 +5,13 @@ import numpy as np
 from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
 
+EVERY = np.empty(0, np.int32)
+
+
+def bounding_box(points: np.ndarray) -> np.ndarray:
+    """(2, 3): the low and high corners. NumPy is far quicker column by column than along axis 0."""
+    return np.array([[column.min() for column in points.T], [column.max() for column in points.T]])
+
 
 def robust_box(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners of a box round nearly all the points, which a few distant ones do not stretch."""
@@ -16,20 +23,27 @@ def robust_box(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def spatial_order(points: np.ndarray) -> np.ndarray:
-    """The permutation that puts (n, 3) float32 points in Morton order; ties keep their order."""
-    count = len(points)
-    if count < 2:
-        return np.arange(count)
+    """The int32 permutation that puts (n, 3) float32 points in Morton order; ties keep their order."""
+    return sorted_keys(points)[0] if len(points) else np.empty(0, np.int32)
+
+
+def sorted_keys(points: np.ndarray, subset: np.ndarray = EVERY) -> tuple[np.ndarray, np.ndarray]:
+    """The Morton order of `points[subset]`, and their keys in that order."""
+    count = len(subset) or len(points)
     low, high = robust_box(points)
+    scale = 2**21 / max((high - low).max(), 1e-30)
+    keys = np.empty(count, np.int64)
     # The index rides in the key's low bits: a plain sort is several times as fast as an argsort.
-    index_bits = (count - 1).bit_length()
-    cells = 1 << min(21, (64 - index_bits) // 3)
-    keys = np.empty(count, np.uint64)
-    scale = cells / max((high - low).max(), 1e-30)
-    in_ranges(_keys, count, points, low, scale, cells - 1.0, index_bits, keys, step=1 << 16)
+    bits = count.bit_length()
+    in_ranges(_keys, count, points, subset, low, scale, bits, keys, step=1 << 16)
     keys.sort()
-    keys &= np.uint64((1 << index_bits) - 1)
-    return keys.view(np.int64)
+    order = keys.astype(np.int32) & np.int32((1 << bits) - 1)
+    keys >>= bits
+    if (keys[64::64] == keys[:-64:64]).any():  # dense spots need the bits that the index took
+        in_ranges(_keys, count, points, subset, low, scale, 0, keys, step=1 << 16)
+        order = np.argsort(keys, kind="stable").astype(np.int32)
+        keys = keys[order]
+    return order, keys
 
 
 @inlined
@@ -44,11 +58,14 @@ def interleave(bits: int) -> int:
 
 @lean
 def _keys(
-    start: int, stop: int, points: np.ndarray, low: np.ndarray, scale: float, top: float, shift: int,
+    start: int, stop: int, points: np.ndarray, subset: np.ndarray, low: np.ndarray, scale: float, bits: int,
     keys: np.ndarray,
 ) -> None:  # fmt: skip
+    mask = (1 << bits) - 1
     for i in range(start, stop):
-        key = 0
+        at, key = subset[i] if len(subset) else i, 0
         for axis in range(3):
-            key = key << 1 | interleave(int(min(top, max(0.0, (points[i, axis] - low[axis]) * scale))))
-        keys[i] = key << shift | i
+            key = key << 1 | interleave(
+                int(min(2.0**21 - 1, max(0.0, (points[at, axis] - low[axis]) * scale)))
+            )
+        keys[i] = key & ~mask | i & mask

@@ -7,7 +7,7 @@ import numpy as np
 from surfrec._jit import inlined, lean
 from surfrec._simd import WIDTH, buffer, if_less, index_bits, lanes, least, less, most, root, store
 from surfrec._threads import in_ranges
-from surfrec.spatial.boxes import box_tree, next_near_leaf, packet
+from surfrec.spatial.boxes import STACK_ROWS, box_tree, next_near_leaf, packet
 from surfrec.spatial.order import spatial_order
 
 
@@ -19,18 +19,24 @@ def distance_to_mesh(
     origin, size = (low + high) / 2, float((high - low).max()) or 1.0
     corners = np.ascontiguousarray((vertices - origin) / size, np.float32)
     queries = np.ascontiguousarray((points - origin) / size, np.float32)
-    by_face, by_point = spatial_order(corners[faces[:, 0]]), spatial_order(queries)
-    gaps, nearest = nearest_faces(queries[by_point], corners, np.ascontiguousarray(faces[by_face], np.int32))
+    by_point = spatial_order(queries)
+    gaps, nearest = TriangleTree(corners, np.ascontiguousarray(faces, np.int32)).nearest(queries[by_point])
     distance, face = np.empty(len(points)), np.empty(len(points), np.int32)
-    distance[by_point], face[by_point] = gaps, by_face[nearest]
+    distance[by_point], face[by_point] = gaps, nearest
     return distance * size, face
 
 
-def nearest_faces(points: np.ndarray, vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`distance_to_mesh` for float32 points and int32 faces that are in a coherent order already."""
-    distance, face = np.empty(len(points), np.float32), np.empty(len(points), np.int32)
-    in_ranges(_nearest, len(points), vertices, faces, box_tree(vertices, faces=faces), points, distance, face)
-    return distance, face
+class TriangleTree:
+    """Nearest-triangle search among float32 vertices and int32 faces. Queries are fastest in `spatial_order`."""
+
+    def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
+        self._arrays = (vertices, faces, *box_tree(vertices, faces=faces))
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each float32 point's distance to the mesh, and the nearest face."""
+        distance, face = np.empty(len(points), np.float32), np.empty(len(points), np.int32)
+        in_ranges(_nearest, len(points), *self._arrays, points, distance, face)
+        return distance, face
 
 
 @inlined
@@ -45,19 +51,20 @@ def _edge(x: Any, y: Any, z: Any, edge: Any, normal: Any) -> tuple[Any, Any]:
 
 @lean
 def _nearest(
-    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, points: np.ndarray,
-    distance: np.ndarray, nearest: np.ndarray,
+    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray,
+    order: np.ndarray, points: np.ndarray, distance: np.ndarray, nearest: np.ndarray,
 ) -> None:  # fmt: skip
-    scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(4, np.int32)
+    scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
     for first in range(start, stop, WIDTH):
         px, py, pz = packet(points, first, stop, scratch)
         best, index = lanes(np.inf), lanes(0)
-        stack[0] = stack[1] = 1
+        stack[0], stack[1] = 1, 0
         while True:
-            leaf = next_near_leaf(boxes, stack, px, py, pz, best)
+            leaf = next_near_leaf(boxes, links, stack, px, py, pz, best)
             if leaf < 0:
                 break
-            for face in range(leaf, min(leaf + WIDTH, len(faces))):
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+                face = np.uint32(order[slot])
                 a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
                 ax, ay, az = vertices[a, 0], vertices[a, 1], vertices[a, 2]
                 ux, uy, uz = vertices[b, 0] - ax, vertices[b, 1] - ay, vertices[b, 2] - az

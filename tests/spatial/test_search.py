@@ -15,7 +15,9 @@ def test_neighbours_match_scipy(count, k):
     queries = rng.normal(size=(301, 3)).astype(np.float32)
     indices, reach = PointTree(points).nearest(queries, k)
     expected = cKDTree(points).query(queries, list(range(1, min(k, count) + 1)))[0]
-    np.testing.assert_allclose(np.linalg.norm(points[indices] - queries[:, None], axis=2), expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        np.linalg.norm(points[indices] - queries[:, None], axis=2), expected, rtol=1e-5
+    )
     np.testing.assert_allclose(reach, expected[:, -1], rtol=1e-5)
 
 
@@ -39,7 +41,10 @@ def test_distance_matches_every_triangle_tried_in_turn(shift):
     vertices, points = rng.normal(size=(60, 3)), rng.normal(size=(200, 3)) * 2
     faces = np.array([rng.choice(60, 3, replace=False) for _ in range(70)])
     expected = np.array(
-        [trimesh.triangles.closest_point(vertices[faces], np.tile(point, (70, 1))) - point for point in points]
+        [
+            trimesh.triangles.closest_point(vertices[faces], np.tile(point, (70, 1))) - point
+            for point in points
+        ]
     )
     expected = np.linalg.norm(expected, axis=2)
     distance, face = distance_to_mesh(points + shift, vertices + shift, faces)
@@ -49,5 +54,7 @@ def test_distance_matches_every_triangle_tried_in_turn(shift):
 
 def test_distance_to_collapsed_triangles():
     vertices = np.array([[0.0, 0, 0], [1, 0, 0], [2, 0, 0], [9, 9, 9]])
-    distance, _ = distance_to_mesh(np.array([[1.0, 1, 0], [9, 9, 7]]), vertices, np.array([[0, 1, 2], [3, 3, 3]]))
+    distance, _ = distance_to_mesh(
+        np.array([[1.0, 1, 0], [9, 9, 7]]), vertices, np.array([[0, 1, 2], [3, 3, 3]])
+    )
     np.testing.assert_allclose(distance, [1, 2], rtol=1e-5)

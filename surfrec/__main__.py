@@ -1,0 +1,6 @@
+"""`python -m surfrec`."""
+
+from surfrec.cli.main import run
+
+if __name__ == "__main__":
+    run()

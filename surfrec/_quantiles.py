@@ -1,0 +1,14 @@
+"""Quick order statistics for choosing defaults. NumPy's own import `numpy.ma`, which start-up feels."""
+
+import numpy as np
+
+
+def quantile(values: np.ndarray, share: float, *, among: int = 50_000) -> float:
+    """The value that `share` of the values are below, judged from about `among` of them."""
+    few = values[:: max(1, len(values) // among)]
+    rank = min(int(share * len(few)), len(few) - 1)
+    return float(np.partition(few, rank)[rank])
+
+
+def median(values: np.ndarray) -> float:
+    return quantile(values, 0.5)

@@ -1,0 +1,1 @@
+"""The `surfrec` command. Only this package prints or exits."""

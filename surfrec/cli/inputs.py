@@ -1,0 +1,94 @@
+"""The options that say how clouds are read and fitted, shared by `fit` and `view`."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from surfrec._progress import progress
+from surfrec.errors import SurfrecError
+from surfrec.settings import ORIENTS, SURFACES, Settings
+
+if TYPE_CHECKING:
+    from surfrec.surface import Surface
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument(
+        "--columns", metavar="NAMES", help="what a text file's columns hold, such as x,y,z,_,r,g,b"
+    )
+    group.add_argument(
+        "--classes", type=_classes, metavar="N[,N...]", help="the LAS classes to keep, such as 2 for ground"
+    )
+    group = parser.add_argument_group("fitting (every default comes from the data)")
+    group.add_argument(
+        "--surface", choices=SURFACES, default="auto",
+        help="closed caps holes and gives a volume; open stops at the data's edge; height fits z = f(x, y)",
+    )  # fmt: skip
+    group.add_argument(
+        "--noise",
+        default="auto",
+        metavar="auto|LENGTH",
+        help="the standard deviation to smooth away; 0 interpolates",
+    )
+    group.add_argument(
+        "--orient", choices=ORIENTS, default="auto",
+        help="auto mends wrong normals; keep trusts the input's; estimate ignores them",
+    )  # fmt: skip
+    group.add_argument(
+        "--viewpoint",
+        type=lambda text: text.split(","),
+        metavar="X,Y,Z",
+        help="the scanner's position, which estimated normals face",
+    )
+    group.add_argument("--keep-outliers", action="store_true", help="fit every point")
+    group.add_argument(
+        "--kernel",
+        default="wendland",
+        metavar="NAME",
+        help="wendland (default), terbf, or another compactly supported kernel",
+    )
+    group.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="LENGTH",
+        help="refine only where the fit is farther than this from the points",
+    )
+
+
+def _classes(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected whole numbers such as 2,9, not {text!r}") from None
+
+
+def settings_of(arguments: argparse.Namespace) -> Settings:
+    names = ("kernel", "surface", "noise", "orient", "viewpoint", "keep_outliers", "tolerance")
+    return Settings.of(*(getattr(arguments, name) for name in names))
+
+
+@contextmanager
+def naming(paths: list[str]) -> Iterator[None]:
+    """Put the inputs' names on errors that do not have one."""
+    try:
+        yield
+    except SurfrecError as error:
+        if any(str(error).startswith(f"{path}: ") for path in paths):
+            raise
+        raise SurfrecError(
+            f"{paths[0]}{f' and {len(paths) - 1} more' * (len(paths) > 1)}: {error}"
+        ) from error
+
+
+def fit_inputs(arguments: argparse.Namespace, settings: Settings) -> "Surface":
+    """Read and fit `arguments.inputs` in memory."""
+    from surfrec.read import read_cloud
+
+    progress("reading")
+    clouds = [read_cloud(*arguments.inputs, columns=arguments.columns, classes=arguments.classes)]
+    from surfrec.fitting import fit_cloud
+
+    with naming(arguments.inputs):
+        return fit_cloud(clouds, settings, arguments.cell_size)

@@ -1,0 +1,89 @@
+"""Parsing the command line, and turning failures into one line. Nothing heavy is imported before that."""
+
+import argparse
+import gc
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from surfrec import __version__
+from surfrec.cli import check, reconstruct, view
+from surfrec.errors import SurfrecError
+
+_COMMANDS = {
+    "fit": (
+        "fit a surface to point clouds and write its mesh",
+        reconstruct.add_fit_arguments,
+        reconstruct.fit,
+    ),
+    "mesh": ("mesh a saved model again, without refitting", reconstruct.add_mesh_arguments, reconstruct.mesh),
+    "view": ("show a model or a cloud's fit, with its error and slices", view.add_arguments, view.run),
+    "check": ("say whether CAD or a slicer will take a mesh file", check.add_arguments, check.run),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e-3 is a value, not an option
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"surfrec: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="surfrec",
+        description="Turn a 3D point cloud into a mesh you can measure, print or take into CAD.",
+        epilog="Start with: surfrec fit bunny.ply",
+    )
+    top.add_argument("--version", action="version", version=f"surfrec {__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND")
+    for name, (purpose, add_arguments, command) in _COMMANDS.items():
+        sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        add_arguments(sub)
+        sub.set_defaults(command=command)
+    return top
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    top = parser()
+    arguments = top.parse_args(words)
+    if "command" not in arguments:
+        top.print_help(sys.stderr)
+        return 2
+    try:
+        return int(arguments.command(arguments))
+    except SurfrecError as error:
+        return _fail(f"error: {error}", 1)
+    except MemoryError:
+        return _fail("error: out of memory; try --memory-limit or a larger --cell-size", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted; no file was left half written", 130)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"surfrec: {' '.join(message.splitlines())}", file=sys.stderr)
+    return status
+
+
+def run() -> NoReturn:
+    """The console script: `main`, in a process that is set up for one short job."""
+    # Start-up is much of a small job. The work uses no BLAS threads and makes no reference cycles, and
+    # taking numba apart at exit would only keep the user waiting.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = main()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        status = 141
+    os._exit(status)

@@ -1,0 +1,144 @@
+"""`surfrec fit` and `surfrec mesh`."""
+
+import argparse
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from surfrec._files import replacing, require_writable
+from surfrec._progress import progress
+from surfrec.cli import export, inputs
+from surfrec.cli.reporter import Reporter
+from surfrec.cli.summary import report, summary
+from surfrec.errors import SurfrecError
+from surfrec.meshing.options import MeshOptions
+
+if TYPE_CHECKING:
+    from surfrec.surface import Surface
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="point clouds or meshes; several are merged"
+    )
+    export.add_arguments(parser)
+    inputs.add_arguments(parser)
+    _add_shared_arguments(parser).add_argument(
+        "--save-model", metavar="MODEL.npz", help="keep the fit, for surfrec mesh and surfrec view"
+    )
+    parser.epilog = "Without -o, the mesh is written to the current folder, named after INPUT with _mesh.ply."
+
+
+def add_mesh_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs=1, metavar="MODEL.npz", help="a model from surfrec fit --save-model")
+    export.add_arguments(parser)
+    _add_shared_arguments(parser)
+    parser.set_defaults(save_model=None)
+
+
+def _add_shared_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("meshing")
+    group.add_argument(
+        "--cell-size",
+        type=float,
+        metavar="LENGTH",
+        help="about the triangles' size (default: from the spacing)",
+    )
+    group.add_argument(
+        "--offset",
+        type=float,
+        default=0.0,
+        metavar="LENGTH",
+        help="mesh the shell this far outside the surface, or inside if negative",
+    )
+    group.add_argument("--no-sharp", dest="sharp", action="store_false", help="round off creases and corners")
+    group.add_argument(
+        "--base",
+        type=float,
+        metavar="THICKNESS",
+        help="close a height field into a solid, this thick under its lowest point",
+    )
+    group.add_argument(
+        "--z-scale", type=float, default=1.0, metavar="FACTOR", help="multiply a height field's heights"
+    )
+    group = parser.add_argument_group("running")
+    group.add_argument("--threads", type=int, metavar="N", help="default: every core; the result is the same")
+    group.add_argument("--report", metavar="REPORT.json", help="write the summary as JSON")
+    group.add_argument("--view", action="store_true", help="open the viewer when done")
+    group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    return group
+
+
+def fit(arguments: argparse.Namespace) -> int:
+    settings = inputs.settings_of(arguments)
+    return _reconstruct(arguments, lambda: inputs.fit_inputs(arguments, settings))
+
+
+def mesh(arguments: argparse.Namespace) -> int:
+    def load() -> "Surface":
+        from surfrec.model.loading import load
+
+        progress("reading")
+        return load(arguments.inputs[0])
+
+    return _reconstruct(arguments, load)
+
+
+def _validate(arguments: argparse.Namespace) -> None:
+    """Refuse, before the work starts, whatever would stop its results from being kept."""
+    arguments.outputs = arguments.outputs or [f"{Path(arguments.inputs[0]).stem}_mesh.ply"]
+    export.validate(arguments, arguments.inputs)
+    taken = [os.path.realpath(path) for path in arguments.outputs]
+    for path in filter(None, (arguments.save_model, arguments.report)):
+        require_writable(path, arguments.inputs)
+        if os.path.realpath(path) in taken:
+            raise SurfrecError(f"{path}: is named as an output twice")
+        taken.append(os.path.realpath(path))
+    if arguments.view:
+        from surfrec.viewer import require_display
+
+        require_display()
+
+
+def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[], "Surface"]) -> int:
+    from surfrec._threads import using_threads
+
+    started, reporter = time.perf_counter(), Reporter(arguments.quiet)
+    options = MeshOptions(
+        arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp
+    )
+    _validate(arguments)
+    with using_threads(arguments.threads), reporter.watching():
+        surface = obtain()
+        surface.info.units = arguments.input_units or surface.info.units
+        if arguments.save_model:
+            progress("saving the model")
+            surface.save(arguments.save_model)
+        with inputs.naming(arguments.inputs):
+            result = surface._extract(options)
+        progress("writing")
+        written = export.write_outputs(result.mesh, arguments)
+    info, seconds = surface.info, time.perf_counter() - started
+    if arguments.report:
+        with replacing(arguments.report) as file:
+            contents = report(info, result, written.report, reporter.seconds | {"total": seconds})
+            file.write(json.dumps(contents, indent=2, default=str).encode() + b"\n")
+    if not arguments.quiet:
+        saved = [f"wrote {path}" for path in (arguments.save_model, arguments.report) if path]
+        print(
+            *summary(info, result, info.units),
+            f"{'time':<10}{seconds:.1f} s",
+            *written.lines,
+            *saved,
+            sep="\n",
+            flush=True,
+        )
+    for warning in info.warnings:
+        print(f"surfrec: warning: {warning}", file=sys.stderr)
+    if arguments.view:
+        surface.view()
+    return 0

@@ -1,0 +1,71 @@
+"""What a run tells the user at the end, as lines and as JSON."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from surfrec import __version__
+
+if TYPE_CHECKING:
+    from surfrec.info import FitInfo
+    from surfrec.meshing.finish import Extraction
+
+
+def summary(info: "FitInfo", result: "Extraction", units: str | None) -> list[str]:
+    """A short table of what was decided and measured, then any notes."""
+    unit, found = f" {units}" if units else "", result.topology
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in info.dropped.items())
+    merged = f", merged into {info.samples:,} samples" if info.samples < info.points else ""
+    shape = "watertight" if found.watertight else f"open ({found.boundary_edges:,} boundary edges)"
+    rows = {
+        "points": f"{info.points:,} used{merged}, {sum(info.dropped.values()):,} dropped{causes and f' ({causes})'}",
+        "normals": info.normals,
+        "noise": f"{info.noise:.3g}{unit}, smoothed"
+        if info.noise
+        else "none smoothed; the points are interpolated",
+        "surface": f"{info.surface}; {_count(len(info.levels), 'level')}, {info.kernel} kernel",
+        "mesh": f"{len(result.mesh.faces):,} triangles, {shape}, {_count(found.parts, 'piece')}, "
+        f"genus {found.genus}, cell size {result.cell_size:.3g}{unit}",
+        "area": f"{found.area:.6g}{unit and f'{unit}^2'}",
+        "volume": f"{found.volume:.6g}{unit and f'{unit}^3'}" if found.watertight else "",
+    }
+    if gap := result.distance:
+        rows["distance"] = (
+            f"RMS {gap.rms:.3g}, 95% {gap.p95:.3g}, max {gap.max:.3g}{unit} from the points to the mesh"
+        )
+        if info.tolerance:
+            verdict = "met" if gap.max <= info.tolerance else "not met"
+            rows["tolerance"] = (
+                f"{info.tolerance:g}{unit} {verdict}: the farthest point is {gap.max:.3g} from the mesh"
+            )
+    lines = [f"{name:<10}{text}" for name, text in rows.items() if text]
+    return lines + [f"{'note':<10}{note}" for note in (*info.notes, *result.notes)]
+
+
+def report(
+    info: "FitInfo", result: "Extraction", outputs: dict[str, Any], seconds: dict[str, float]
+) -> dict[str, Any]:
+    """The summary's figures and each level's residual, ready for JSON."""
+    found, gap = result.topology, result.distance
+    mesh = {
+        "vertices": len(result.mesh.vertices),
+        "triangles": len(result.mesh.faces),
+        "cell_size": result.cell_size,
+    }
+    mesh |= asdict(found) | {
+        "watertight": found.watertight,
+        "volume": found.volume if found.watertight else None,
+    }
+    return {
+        "surfrec": __version__,
+        **asdict(info),
+        "notes": [*info.notes, *result.notes],
+        "tolerance_met": gap.max <= info.tolerance if gap and info.tolerance else None,
+        "mesh": mesh,
+        "distance": gap and asdict(gap),
+        **outputs,
+        "seconds": seconds,
+    }
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,82 @@
+"""Far-reaching sums over oriented samples, with distant groups taken as one (Barnes and Hut)."""
+
+import numpy as np
+
+from surfrec._jit import compiled, lean
+from surfrec._simd import WIDTH, buffer, lanes, less, root, store
+from surfrec._threads import in_ranges
+from surfrec.spatial.boxes import box_gap, box_tree, packet
+
+_SOFTENING = 0.2  # times a sample's area: added to squared distances, so that it acts as a disc
+
+
+class Dipoles:
+    """Pieces of surface: (n, 3) float32 positions, normals times area, and (n,) areas."""
+
+    def __init__(self, points: np.ndarray, moments: np.ndarray, areas: np.ndarray) -> None:
+        self._tree = box_tree(points, leaf=1)
+        self._groups = np.empty((len(self._tree.boxes), 9), np.float32)
+        _summarise(*self._tree, points, moments, areas, self._groups)
+
+    def winding(self, points: np.ndarray) -> np.ndarray:
+        """The generalised winding number at float32 points: 1 inside a closed surface, 0 outside."""
+        return self._sum(points, False)
+
+    def height(self, points: np.ndarray) -> np.ndarray:
+        """The height above the samples' tangent planes, averaged with weights area / distance^6."""
+        return self._sum(points, True)
+
+    def _sum(self, points: np.ndarray, height: bool) -> np.ndarray:
+        result = np.empty(len(points), np.float32)
+        in_ranges(_sum, len(points), self._tree.boxes, self._tree.links, self._groups, points, height, result)
+        return result
+
+
+@compiled
+def _summarise(
+    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, points: np.ndarray, moments: np.ndarray,
+    areas: np.ndarray, groups: np.ndarray,
+) -> None:  # fmt: skip
+    """Each node's centroid, moment, area, softening, and the squared distance that opens it."""
+    for node in range(len(boxes) - 1, -1, -1):
+        if links[node, 1] == node + 1:
+            item = order[links[node, 0]]
+            for axis in range(3):
+                groups[node, axis], groups[node, 3 + axis] = points[item, axis], moments[item, axis]
+            groups[node, 6] = max(areas[item], 1e-16)
+            groups[node, 7], groups[node, 8] = _SOFTENING * groups[node, 6], 0
+            continue
+        left, right, size = node + 1, links[node + 1, 1], 0.0
+        groups[node, 6] = groups[left, 6] + groups[right, 6]
+        share = groups[left, 6] / groups[node, 6]
+        for axis in range(3):
+            groups[node, axis] = share * groups[left, axis] + (1 - share) * groups[right, axis]
+            groups[node, 3 + axis] = groups[left, 3 + axis] + groups[right, 3 + axis]
+            size += (boxes[node, 3 + axis] - boxes[node, axis]) ** 2
+        groups[node, 7], groups[node, 8] = share * groups[left, 7] + (1 - share) * groups[right, 7], size
+
+
+@lean
+def _sum(
+    start: int, stop: int, boxes: np.ndarray, links: np.ndarray, groups: np.ndarray, points: np.ndarray,
+    height: bool, result: np.ndarray,
+) -> None:  # fmt: skip
+    scratch = buffer(3, np.float32)
+    for first in range(start, stop, WIDTH):
+        x, y, z = packet(points, first, stop, scratch)
+        value = weights = lanes(0)
+        node = np.uint32(0)
+        while node < len(boxes):
+            if less(box_gap(boxes, node, x, y, z), groups[node, 8]):
+                node = np.uint32(node + 1)
+                continue
+            dx, dy, dz = x - groups[node, 0], y - groups[node, 1], z - groups[node, 2]
+            inverse = 1 / (dx * dx + dy * dy + dz * dz + groups[node, 7])
+            # The small factor keeps the sixth power within float32's range.
+            w = (inverse * 1e-15) * inverse * inverse if height else inverse * root(inverse)
+            value += (dx * groups[node, 3] + dy * groups[node, 4] + dz * groups[node, 5]) * w
+            weights += groups[node, 6] * w
+            node = np.uint32(links[node, 1])
+        store(scratch, 0, value / weights if height else value / (-4 * np.pi))
+        for lane in range(min(WIDTH, stop - first)):
+            result[first + lane] = scratch[lane]

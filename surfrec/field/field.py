@@ -1,0 +1,125 @@
+"""The whole field, and fitting it level by level."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surfrec._jit import lean
+from surfrec._threads import in_ranges
+from surfrec._tune import T
+from surfrec.field.base import Base
+from surfrec.field.level import Level
+from surfrec.field.samples import Samples
+from surfrec.field.solve import MEMBERS, solve_level
+
+_RADIUS = T("radius", 1.25)  # of a patch's weight, in distances to its farthest sample
+_SUPPORT = T("support", 3.0)
+_OFFSET = T("offset", 0.06)  # of the off-surface constraints, in the same distances: an eighth of the spacing
+_RIDGE = T("ridge", 1e-5)
+_MEMBERS_JUDGED = 12  # the outermost members have next to no weight in their patch
+_NUGGET = T("nugget", 1e-5)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A base and the levels that correct it, coarsest first."""
+
+    base: Base
+    levels: tuple[Level, ...] = ()
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """(m,) values at (m, 3) float32 points. A value does not depend on the other points."""
+        return self._evaluate(points, 1)[:, 0]
+
+    def with_gradient(self, points: np.ndarray) -> np.ndarray:
+        """(m, 4): the value, then the gradient."""
+        return self._evaluate(points, 4)
+
+    def up_to(self, level: int | None) -> "Field":
+        """The base and the first `level` levels."""
+        return replace(self, levels=self.levels[:level])
+
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """Corners of a box outside which a closed field is positive."""
+        boxes = np.array(
+            [[*self.base.origin, *self.base.origin + self.base.cell * np.array(self.base.values.shape)]]
+        )
+        boxes = np.vstack([boxes, *(level.tree.boxes[:1] for level in self.levels if len(level.radii))])
+        return boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)
+
+    def _evaluate(self, points: np.ndarray, columns: int) -> np.ndarray:
+        result = np.empty((len(points), columns), np.float32)
+
+        def fill(start: int, stop: int) -> None:
+            self.base.write_to(points[start:stop], result[start:stop])
+            for level in self.levels:
+                level.add_to(points[start:stop], result[start:stop])
+
+        in_ranges(fill, len(points))
+        return result
+
+    def refined(self, samples: Samples, kernel: str, tolerance: float = 0.0) -> "Field":
+        """The field with one more level, which interpolates what this one misses at the samples.
+
+        Patches are left out where it misses by no more than `tolerance`.
+        """
+        constraints, wanted = off_surface_constraints(
+            samples.points, samples.normals, samples.neighbours, samples.reach
+        )
+        residuals = wanted - self(constraints.reshape(-1, 3)).reshape(-1, 3)
+        centres = samples.cover()[0]
+        members = np.full((len(centres), MEMBERS), -1, np.int32)
+        members[:, : samples.neighbours.shape[1]] = samples.neighbours.take(centres, axis=0)
+        radii = np.float32(_RADIUS) * samples.reach[centres]
+        if tolerance:
+            misses = np.append(abs(residuals[:, 0]), np.float32(0)) > tolerance
+            needed = misses.take(members[:, :_MEMBERS_JUDGED]).any(axis=1)
+            members, radii = members[needed], radii[needed]
+        level = solve_level(
+            constraints,
+            residuals,
+            members,
+            radii,
+            kernel=kernel,
+            support=_SUPPORT,
+            ridge=_RIDGE,
+            nugget=_NUGGET,
+        )
+        return replace(self, levels=(*self.levels, level))
+
+
+def off_surface_constraints(
+    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 3, 3) positions p, p + d n and p - e n, and the (n, 3) values 0, d and -e wanted there.
+
+    Each offset stops short of where another sample would be nearer, so that it never crosses a thin
+    wall or a narrow gap.
+    """
+    count = len(points)
+    constraints, wanted = np.empty((count, 3, 3), np.float32), np.empty((count, 3), np.float32)
+    in_ranges(_constraints, count, points, normals, neighbours, reach, _OFFSET, constraints, wanted)
+    return constraints, wanted
+
+
+@lean
+def _constraints(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray,
+    offset: float, constraints: np.ndarray, wanted: np.ndarray,
+) -> None:  # fmt: skip
+    for i in range(start, stop):
+        # The limits are kept as reciprocals: a neighbour at q is nearer than p beyond |q|^2 / (2 q.n).
+        length = np.float32(offset) * reach[i]
+        over = under = np.float32(1) / length
+        for rank in range(1, neighbours.shape[1]):
+            j = np.uint32(neighbours[i, rank])
+            x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
+            gap = x * x + y * y + z * z + np.float32(0.01) * length * length
+            if gap > np.float32(6.25) * length * length:
+                break
+            bend = np.float32(2.5) * (x * normals[i, 0] + y * normals[i, 1] + z * normals[i, 2]) / gap
+            over, under = max(over, bend), max(under, -bend)
+        wanted[i, 0], wanted[i, 1], wanted[i, 2] = 0, np.float32(1) / over, np.float32(-1) / under
+        for kind in range(3):
+            for axis in range(3):
+                constraints[i, kind, axis] = points[i, axis] + wanted[i, kind] * normals[i, axis]

@@ -1,0 +1,193 @@
+"""One level of the field: overlapping patches, blended by a partition of unity."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surfrec import blend
+from surfrec._jit import inlined, lean
+from surfrec._simd import WIDTH, buffer, lanes, less, load, lowest_bit, store, total
+from surfrec.field.polynomial import kernel_polynomial, phi, phi_and_slope
+from surfrec.spatial.boxes import BoxTree, box_tree, next_holding_leaf, packet
+
+STEPS = 16384
+"""Sites are stored as int16, in this many steps to a patch's radius."""
+
+_weight, _weight_slope = inlined(blend.weight), inlined(blend.weight_slope)
+_faded, _faded_slope = inlined(blend.faded), inlined(blend.faded_slope)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """`s(x) = sum(w R) / faded(sum(w))`, where a patch's `R(x) = sum_j c_j phi(|x - site_j| / support)`.
+
+    Attributes:
+        kernel: the name of phi, which is scaled to phi(0) = 1.
+        support: the kernel's support, in patch radii.
+        centres: (p, 3) float32.
+        radii: (p,) float32. A patch's weight ends at this distance from its centre.
+        sites: (p, 3, 3, 16) int16 offsets from the centre, by kind (on the surface, outside, inside),
+            axis and sample.
+        coefficients: (p, 3, 16) float32, by kind and sample.
+    """
+
+    kernel: str
+    support: float
+    centres: np.ndarray
+    radii: np.ndarray
+    sites: np.ndarray
+    coefficients: np.ndarray
+
+    @cached_property
+    def tree(self) -> BoxTree:
+        return box_tree(self.centres, radii=self.radii, leaf=8)
+
+    def add_to(self, points: np.ndarray, result: np.ndarray) -> None:
+        """Add the level at (m, 3) float32 points to (m, 1) values, or to (m, 4) values and gradients."""
+        if len(self.radii) == 0:
+            return
+        loop = _add_values if result.shape[1] == 1 else _add_gradients
+        patches = (self.centres, self.radii, self.sites, self.coefficients)
+        loop(*self.tree, *patches, kernel_polynomial(self.kernel), 1 / self.support, points, result)
+
+
+@inlined
+def _offsets(sites: np.ndarray, patch: int, kind: int, unit: float) -> tuple[Any, Any, Any]:
+    at = (patch * 3 + kind) * 3 * WIDTH
+    return load(sites, at) * unit, load(sites, at + WIDTH) * unit, load(sites, at + 2 * WIDTH) * unit
+
+
+@inlined
+def _squared(x: Any, y: Any, z: Any, site: Any) -> Any:
+    dx, dy, dz = x - site[0], y - site[1], z - site[2]
+    return dx * dx + dy * dy + dz * dz
+
+
+@inlined
+def _relative(centres: np.ndarray, radii: np.ndarray, patch: int, x: Any, y: Any, z: Any) -> Any:
+    """A packet's offsets from a patch's centre in patch radii, and their squared length."""
+    unit = np.float32(1) / radii[patch]
+    dx, dy, dz = (
+        (x - centres[patch, 0]) * unit,
+        (y - centres[patch, 1]) * unit,
+        (z - centres[patch, 2]) * unit,
+    )
+    return dx, dy, dz, dx * dx + dy * dy + dz * dz
+
+
+@lean
+def _add_values(
+    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray, radii: np.ndarray,
+    sites: np.ndarray, coefficients: np.ndarray, polynomial: np.ndarray, epsilon: float, points: np.ndarray,
+    result: np.ndarray,
+) -> None:  # fmt: skip
+    # Patches are found with a query in each lane, and evaluated with a sample in each lane.
+    local, sums = buffer(4, np.float32), buffer(WIDTH, np.float32)
+    unit = epsilon / STEPS
+    for first in range(0, len(points), WIDTH):
+        px, py, pz = packet(points, first, len(points), local)
+        weights = lanes(0)
+        for lane in range(WIDTH):
+            store(sums, lane * WIDTH, 0)
+        leaf = next_holding_leaf(boxes, links, 0, px, py, pz)
+        while leaf >= 0:
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+                patch = np.uint32(order[slot])
+                dx, dy, dz, q2 = _relative(centres, radii, patch, px, py, pz)
+                inside = less(q2, 1)
+                if not inside:
+                    continue
+                w = _weight(q2)
+                weights += w
+                store(local, 0, dx * epsilon)
+                store(local, WIDTH, dy * epsilon)
+                store(local, 2 * WIDTH, dz * epsilon)
+                store(local, 3 * WIDTH, w)
+                on, over, under = (
+                    _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit), _offsets(sites, patch, 2, unit)
+                )  # fmt: skip
+                at = patch * 3 * WIDTH
+                ca, cb, cc = (
+                    load(coefficients, at),
+                    load(coefficients, at + WIDTH),
+                    load(coefficients, at + 2 * WIDTH),
+                )
+                while inside:
+                    lane = lowest_bit(inside)
+                    inside &= inside - 1
+                    x, y, z = local[lane], local[WIDTH + lane], local[2 * WIDTH + lane]
+                    a, b, c = phi(
+                        polynomial, _squared(x, y, z, on), _squared(x, y, z, over), _squared(x, y, z, under)
+                    )
+                    terms = a * ca + b * cb + c * cc
+                    store(sums, lane * WIDTH, load(sums, lane * WIDTH) + terms * local[3 * WIDTH + lane])
+            leaf = next_holding_leaf(boxes, links, leaf + 1, px, py, pz)
+        store(local, 0, _faded(weights))
+        for lane in range(min(WIDTH, len(points) - first)):
+            result[first + lane, 0] += total(load(sums, lane * WIDTH)) / local[lane]
+
+
+@lean
+def _add_gradients(
+    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray, radii: np.ndarray,
+    sites: np.ndarray, coefficients: np.ndarray, polynomial: np.ndarray, epsilon: float, points: np.ndarray,
+    result: np.ndarray,
+) -> None:  # fmt: skip
+    local, sums = buffer(5, np.float32), buffer(64, np.float32)
+    unit = epsilon / STEPS
+    for first in range(0, len(points), WIDTH):
+        px, py, pz = packet(points, first, len(points), local)
+        weights = wx = wy = wz = lanes(0)
+        for row in range(4 * WIDTH):
+            store(sums, row * WIDTH, 0)
+        leaf = next_holding_leaf(boxes, links, 0, px, py, pz)
+        while leaf >= 0:
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+                patch = np.uint32(order[slot])
+                dx, dy, dz, q2 = _relative(centres, radii, patch, px, py, pz)
+                inside = less(q2, 1)
+                if not inside:
+                    continue
+                w, dw = _weight(q2), 2 * _weight_slope(q2) / radii[patch]
+                weights, wx, wy, wz = weights + w, wx + dw * dx, wy + dw * dy, wz + dw * dz
+                store(local, 0, dx * epsilon)
+                store(local, WIDTH, dy * epsilon)
+                store(local, 2 * WIDTH, dz * epsilon)
+                store(local, 3 * WIDTH, w)
+                store(local, 4 * WIDTH, dw / epsilon)
+                per_length = np.float32(epsilon) / radii[patch]
+                while inside:
+                    lane = lowest_bit(inside)
+                    inside &= inside - 1
+                    x, y, z = local[lane], local[WIDTH + lane], local[2 * WIDTH + lane]
+                    value = gx = gy = gz = lanes(0)
+                    for kind in range(3):
+                        site = _offsets(sites, patch, kind, unit)
+                        c = load(coefficients, (patch * 3 + kind) * WIDTH)
+                        k, slope = phi_and_slope(polynomial, _squared(x, y, z, site))
+                        value, slope = value + c * k, c * slope
+                        gx, gy, gz = (
+                            gx + slope * (x - site[0]),
+                            gy + slope * (y - site[1]),
+                            gz + slope * (z - site[2]),
+                        )
+                    own, turn, at = local[3 * WIDTH + lane], value * local[4 * WIDTH + lane], 4 * WIDTH * lane
+                    store(sums, at, load(sums, at) + value * own)
+                    own *= per_length
+                    store(sums, at + WIDTH, load(sums, at + WIDTH) + gx * own + turn * x)
+                    store(sums, at + 2 * WIDTH, load(sums, at + 2 * WIDTH) + gy * own + turn * y)
+                    store(sums, at + 3 * WIDTH, load(sums, at + 3 * WIDTH) + gz * own + turn * z)
+            leaf = next_holding_leaf(boxes, links, leaf + 1, px, py, pz)
+        turn = _faded_slope(weights)
+        store(local, 0, 1 / _faded(weights))
+        store(local, WIDTH, turn * wx)
+        store(local, 2 * WIDTH, turn * wy)
+        store(local, 3 * WIDTH, turn * wz)
+        for lane in range(min(WIDTH, len(points) - first)):
+            blended = total(load(sums, 4 * WIDTH * lane)) * local[lane]
+            result[first + lane, 0] += blended
+            for axis in range(1, 4):
+                change = total(load(sums, (4 * lane + axis) * WIDTH)) - blended * local[axis * WIDTH + lane]
+                result[first + lane, axis] += change * local[lane]

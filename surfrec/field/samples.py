@@ -1,0 +1,124 @@
+"""Oriented samples with their neighbours, and ever thinner copies of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surfrec._jit import lean
+from surfrec._tune import T
+from surfrec.field.solve import MEMBERS
+from surfrec.spatial import PointTree
+
+COVER = T("cover", 0.62)
+"""A sample stands for the neighbours within this share of its reach: about one in four is kept."""
+
+COARSEST = T("coarsest", 3000)
+"""Thinning stops at this many samples, which the base can take over from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Points in Morton order, each standing for a piece of surface. All float32 but `neighbours`.
+
+    Attributes:
+        points: (n, 3), on the surface.
+        normals: (n, 3) unit vectors, pointing outside.
+        areas: (n,) of the pieces.
+        centroids: (n, 3) of the pieces.
+        moments: (n, 3) the pieces' normals integrated over their area.
+        neighbours: (n, k) int32 nearest samples, nearest first; k is 16 if there are as many.
+        reach: (n,) distance to the last of them.
+    """
+
+    points: np.ndarray
+    normals: np.ndarray
+    areas: np.ndarray
+    centroids: np.ndarray
+    moments: np.ndarray
+    neighbours: np.ndarray
+    reach: np.ndarray
+
+    def flipped(self) -> "Samples":
+        """The same surface, inside out."""
+        return replace(self, normals=-self.normals, moments=-self.moments)
+
+    def cover(self, limit: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spread samples, at most `limit` from those they stand for, and the one for each."""
+        radii = np.minimum(np.float32(COVER) * self.reach, np.float32(limit))
+        return cover(self.points, self.normals, self.neighbours, radii)
+
+    def thinned(self, limit: float = np.inf) -> "Samples":
+        """About a quarter of the samples, carrying the area and mean normal of the rest."""
+        chosen, owner = self.cover(limit)
+        sums = np.zeros((len(chosen), 7))
+        _pool(owner, self.areas, self.centroids, self.moments, sums)
+        areas, moments = sums[:, 0].astype(np.float32), sums[:, 4:].astype(np.float32)
+        points, normals = self.points.take(chosen, axis=0), self.normals.take(chosen, axis=0)
+        lengths = np.sqrt(np.einsum("ij,ij->i", moments, moments))[:, None]
+        np.divide(moments, lengths, out=normals, where=lengths > 0)
+        centroids = (sums[:, 1:4] / sums[:, :1]).astype(np.float32)
+        return Samples(
+            points, normals, areas, centroids, moments, *PointTree(points).nearest(points, MEMBERS)
+        )
+
+
+def cover(
+    points: np.ndarray, normals: np.ndarray | None, neighbours: np.ndarray, radii: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Choose points greedily; each takes the neighbours within its radius that do not face away from it.
+
+    Returns the chosen indices, and for each point the position among them of the one that took it.
+    """
+    owner, chosen = np.full(len(points), -1, np.int32), np.empty(len(points), np.int32)
+    normals = np.zeros_like(points) if normals is None else normals
+    return chosen[: _cover(points, normals, neighbours, radii, owner, chosen)].copy(), owner
+
+
+def pyramid(samples: Samples) -> list[Samples]:
+    """The samples and thinner copies of them, finest first. Dense regions are thinned the most."""
+    levels = [samples]
+    limit = float(np.sqrt(samples.areas.sum(dtype=np.float64) / COARSEST)) * 1.5
+    while len(levels[-1].points) > COARSEST:
+        thinner = levels[-1].thinned(limit)
+        if len(thinner.points) < 0.7 * len(levels[-1].points):
+            levels.append(thinner)
+        elif limit < 4:
+            limit = max(1.5 * limit, 1e-6)
+        else:  # normals that agree with none of their neighbours': this is no surface
+            break
+    return levels
+
+
+@lean
+def _cover(
+    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, radii: np.ndarray, owner: np.ndarray,
+    chosen: np.ndarray,
+) -> int:  # fmt: skip
+    count = 0
+    for i in range(len(points)):
+        if owner[i] >= 0:
+            continue
+        chosen[count], owner[i] = i, count
+        for rank in range(neighbours.shape[1]):
+            j, gap, agreement = np.uint32(neighbours[i, rank]), np.float32(0), np.float32(0)
+            for axis in range(3):
+                gap += (points[j, axis] - points[i, axis]) * (points[j, axis] - points[i, axis])
+                agreement += normals[j, axis] * normals[i, axis]
+            if gap > radii[i] * radii[i]:
+                break
+            # The far side of a thin wall needs samples of its own.
+            owner[j] = count if (owner[j] < 0) & (agreement > -0.2) else owner[j]
+        count += 1
+    return count
+
+
+@lean
+def _pool(
+    owner: np.ndarray, areas: np.ndarray, centroids: np.ndarray, moments: np.ndarray, sums: np.ndarray
+) -> None:
+    for i in range(len(owner)):
+        to, area = np.uint32(owner[i]), max(areas[i], 1e-20)
+        sums[to, 0] += area
+        for axis in range(3):
+            sums[to, 1 + axis] += area * centroids[i, axis]
+            sums[to, 4 + axis] += moments[i, axis]

@@ -1,0 +1,46 @@
+"""What a fit found in the data, and what it did about it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class FitInfo:
+    """The record of a fit. Lengths are in the input's units.
+
+    Attributes:
+        source: the input's name.
+        units: the length unit that the input states, or None.
+        kernel: the kernel's name.
+        surface: "closed", "open" or "height".
+        points: the input points that the surface was fitted to.
+        dropped: the other input points, counted by cause.
+        samples: what is left of `points` once duplicates and oversampled ones are merged.
+        spacing: the side of the square that a typical sample stands for.
+        noise: the standard deviation that was smoothed away; 0 when the data is interpolated.
+        normals: where the normals came from, and what was mended.
+        levels: for each level, coarsest first: its "samples" and "patches", and the "residual", which
+            is the RMS of the field at the input points once that level is added.
+        tolerance: the residual below which patches were left out, or None.
+        notes: what was guessed or repaired.
+        warnings: reasons to distrust the result.
+    """
+
+    source: str = ""
+    units: str | None = None
+    kernel: str = ""
+    surface: str = ""
+    points: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
+    samples: int = 0
+    spacing: float = 0.0
+    noise: float = 0.0
+    normals: str = ""
+    levels: list[dict[str, float]] = field(default_factory=list)
+    tolerance: float | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, cause: str, count: int) -> None:
+        """Count points that were left out."""
+        if count:
+            self.dropped[cause] = self.dropped.get(cause, 0) + int(count)

@@ -1,0 +1,1 @@
+"""From a field to triangles: marching cubes on only the cells that the surface crosses."""

@@ -1,0 +1,4 @@
+"""Model files: a NumPy archive of plain arrays and a JSON header. Nothing in one is ever executed."""
+
+FORMAT = "surfrec model"
+VERSION = 1

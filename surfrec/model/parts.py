@@ -1,0 +1,110 @@
+"""The parts of an implicit surface as named arrays, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from surfrec.field.base import Base
+from surfrec.field.level import Level
+from surfrec.field.polynomial import kernel_polynomial
+from surfrec.field.solve import MEMBERS
+from surfrec.meshing.finish import Evidence
+from surfrec.meshing.support import Support
+from surfrec.model.archive import Archive
+from surfrec.prepare.frame import Frame
+
+Arrays = dict[str, np.ndarray]
+
+
+def under(prefix: str, arrays: dict[str, Any]) -> Arrays:
+    """The arrays that are not None, named inside a folder of the archive."""
+    return {f"{prefix}/{name}": array for name, array in arrays.items() if array is not None}
+
+
+def positive(value: Any) -> float:
+    if not 0 < value < np.inf:
+        raise ValueError(f"expected a positive number, not {value}")
+    return float(value)
+
+
+def pack_frame(frame: Frame) -> Arrays:
+    return {"frame": np.r_[frame.origin, frame.scale]}
+
+
+def unpack_frame(archive: Archive) -> Frame:
+    numbers = archive.read("frame", np.float64, 4)
+    return Frame(numbers[:3], positive(numbers[3]))
+
+
+def pack_base(base: Base) -> Arrays:
+    return under(
+        "base", {"grid": np.r_[base.origin, base.cell, base.closed].astype(np.float64), "values": base.values}
+    )
+
+
+def unpack_base(archive: Archive) -> Base:
+    grid, values = (
+        archive.read("base/grid", np.float64, 5),
+        archive.read("base/values", np.float32, -1, -1, -1),
+    )
+    if min(values.shape) < 3:
+        raise ValueError("the base is too small")
+    return Base(
+        grid[:3].astype(np.float32), positive(np.float32(grid[3])) and float(grid[3]), values, bool(grid[4])
+    )
+
+
+def pack_levels(levels: tuple[Level, ...]) -> Arrays:
+    arrays = {}
+    for number, level in enumerate(levels):
+        own = {name: getattr(level, name) for name in ("centres", "radii", "sites", "coefficients")}
+        own |= {
+            "kernel": np.frombuffer(level.kernel.encode(), np.uint8),
+            "support": np.array([level.support]),
+        }
+        arrays |= under(f"level{number}", own)
+    return arrays
+
+
+def unpack_levels(archive: Archive) -> tuple[Level, ...]:
+    levels: list[Level] = []
+    while "radii" in (part := archive.under(f"level{len(levels)}")):
+        kernel, radii = (
+            part.read("kernel", np.uint8, -1).tobytes().decode(),
+            part.read("radii", np.float32, -1),
+        )
+        kernel_polynomial(kernel)
+        count = len(radii)
+        positive(radii.min(initial=1))
+        levels.append(
+            Level(
+                kernel,
+                positive(part.read("support", np.float64, 1)[0]),
+                part.read("centres", np.float32, count, 3),
+                radii,
+                part.read("sites", np.int16, count, 3, 3, MEMBERS),
+                part.read("coefficients", np.float32, count, 3, MEMBERS),
+            )
+        )
+    return tuple(levels)
+
+
+def pack_data(support: Support, evidence: Evidence, outliers: np.ndarray) -> Arrays:
+    """The evidence's points and reach are left out when they are the samples' own."""
+    own = evidence._asdict() | ({"points": None, "reach": None} if evidence.points is support.points else {})
+    return under("samples", support._asdict()) | under("evidence", own) | {"outliers": outliers}
+
+
+def unpack_data(archive: Archive) -> tuple[Support, Evidence, np.ndarray]:
+    points = archive.read("samples/points", np.float32, -1, 3)
+    count = int(positive(len(points)))
+    normals = archive.read("samples/normals", np.float32, count, 3)
+    areas, reach = (archive.read(f"samples/{name}", np.float32, count) for name in ("areas", "reach"))
+    support = Support(points, normals, areas, reach, archive.read("samples/creased", np.bool_, count))
+    if "evidence/points" in archive:
+        points = archive.read("evidence/points", np.float32, -1, 3)
+        reach = archive.read("evidence/reach", np.float32, int(positive(len(points))))
+    colors = (
+        archive.read("evidence/colors", np.uint8, len(points), 3) if "evidence/colors" in archive else None
+    )
+    return support, Evidence(points, reach, colors), archive.read("outliers", np.float64, -1, 3)

@@ -1,0 +1,1 @@
+"""From a cloud as it was scanned to clean, oriented samples."""

@@ -1,0 +1,135 @@
+"""Making normals agree in sign across each connected piece of surface.
+
+Neighbours vote on whether they agree. Groups then merge as in Boruvka's algorithm, each with the group
+that the summed votes along their border are surest about, so that no single link, across a thin wall or
+a narrow gap, can turn a region over as it does in a spanning tree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec._jit import inlined, lean
+from surfrec._threads import in_ranges
+
+_MOST_PATCHES = 30_000
+
+
+class Agreement(NamedTuple):
+    """For each point: +1 or -1 for its normal, its small patch, and its connected piece."""
+
+    signs: np.ndarray
+    patches: np.ndarray
+    pieces: np.ndarray
+
+
+def votes(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, step: int = 1) -> np.ndarray:
+    """How surely every `step`th point's normal has the same sign as each neighbour's, from -1 to 1."""
+    result = np.empty((-(-len(points) // step), neighbours.shape[1]), np.float32)
+    in_ranges(_vote, len(result), points, normals, neighbours, step, result)
+    return result
+
+
+def agree(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray) -> Agreement:
+    """Signs that make the normals consistent, up to one sign for each piece."""
+    ballots, count = votes(points, normals, neighbours), len(points)
+    signs, group, patches = np.ones(count, np.float32), np.arange(count, dtype=np.int32), None
+    inland = np.zeros(count, np.uint8)
+    while True:
+        members = np.argsort(group, kind="stable").astype(np.int32)
+        starts = np.r_[0, np.cumsum(np.bincount(group, minlength=count))]
+        partner, tally = np.empty(count, np.int32), np.empty(count, np.float32)
+        step = -(-count // max(1, min(8, len(points) // 20_000)))
+        arrays = (neighbours, ballots, group, signs, members, starts, inland, partner, tally)
+        in_ranges(
+            lambda a, b: _choose(a, b, *arrays, np.zeros(count, np.float32), np.empty(count, np.int32)),
+            count,
+            step=step,
+        )  # noqa: B023
+        leader, turn = np.arange(count, dtype=np.int32), np.ones(count, np.float32)
+        _join(np.argsort(-abs(tally), kind="stable"), partner, tally, leader, turn)
+        number = np.cumsum(leader == np.arange(count), dtype=np.int32) - np.int32(1)
+        signs *= turn.take(group)
+        group, before, count = number[leader].take(group), count, int(number[-1]) + 1
+        if patches is None and (count <= min(_MOST_PATCHES, len(points) // 3) or count == before):
+            patches = group
+        if count == before:
+            return Agreement(signs, patches, group)
+
+
+@lean
+def _vote(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, step: int,
+    result: np.ndarray,
+) -> None:  # fmt: skip
+    one = np.float32(1)
+    for row in range(start, stop):
+        i = np.uint64(row * step)
+        for rank in range(neighbours.shape[1]):
+            j = np.uint32(neighbours[i, rank])
+            length2, mine, theirs, cosine = np.float32(1e-30), np.float32(0), np.float32(0), np.float32(0)
+            for axis in range(3):
+                chord = points[j, axis] - points[i, axis]
+                length2, cosine = length2 + chord * chord, cosine + normals[i, axis] * normals[j, axis]
+                mine, theirs = mine + chord * normals[i, axis], theirs + chord * normals[j, axis]
+            # On one circle, each normal is the other's mirror image across the chord's bisector.
+            mirrored = cosine - np.float32(2) * mine * theirs / length2
+            level = one - max(mine * mine, theirs * theirs) / length2
+            result[row, rank] = (
+                mirrored * mirrored * mirrored * (level * level + np.float32(0.02)) * (rank > 0)
+            )
+
+
+@lean
+def _choose(
+    start: int, stop: int, neighbours: np.ndarray, ballots: np.ndarray, group: np.ndarray, signs: np.ndarray,
+    members: np.ndarray, starts: np.ndarray, inland: np.ndarray, partner: np.ndarray, tally: np.ndarray,
+    sums: np.ndarray, met: np.ndarray,
+) -> None:  # fmt: skip
+    """For each group, the neighbouring group with the largest summed vote, and that vote."""
+    for own in range(start, stop):
+        count = 0
+        for slot in range(starts[own], starts[own + 1]):
+            i = np.uint32(members[slot])
+            if inland[i]:
+                continue
+            inland[i] = 1
+            for rank in range(neighbours.shape[1]):
+                j = np.uint32(neighbours[i, rank])
+                other = np.uint32(group[j])
+                if other != own:
+                    inland[i] = 0
+                    if sums[other] == 0:
+                        met[count] = other
+                        count += 1
+                    total = sums[other] + ballots[i, rank] * signs[i] * signs[j]
+                    sums[other] = total if total != 0 else 1e-20
+        partner[own], tally[own] = own, 0
+        for slot in range(count):
+            other = np.uint32(met[slot])
+            if abs(sums[other]) > abs(tally[own]):
+                partner[own], tally[own] = other, sums[other]
+            sums[other] = 0
+
+
+@inlined
+def _find(leader: np.ndarray, turn: np.ndarray, group: int) -> tuple[int, float]:
+    """A group's leader, and its sign against the leader's."""
+    top, sign = np.int64(group), np.float32(1)
+    while leader[top] != top:
+        above = leader[top]
+        leader[top], turn[top] = leader[above], turn[top] * turn[above]
+        top, sign = np.int64(leader[top]), sign * turn[top]
+    return top, sign
+
+
+@lean
+def _join(
+    order: np.ndarray, partner: np.ndarray, tally: np.ndarray, leader: np.ndarray, turn: np.ndarray
+) -> None:
+    for group in order:
+        (a, sign_a), (b, sign_b) = _find(leader, turn, group), _find(leader, turn, np.int64(partner[group]))
+        if a != b:
+            leader[max(a, b)], turn[max(a, b)] = min(a, b), sign_a * sign_b * (1 if tally[group] > 0 else -1)
+    for group in range(len(leader)):
+        leader[group], turn[group] = _find(leader, turn, group)

@@ -1,0 +1,41 @@
+"""The area that each sample stands for."""
+
+import numpy as np
+
+from surfrec._jit import lean
+from surfrec._simd import WIDTH, lanes, load, most, total
+from surfrec._threads import in_ranges
+
+_ANGLES = 2 * np.pi * (np.arange(WIDTH) + 0.25) / WIDTH
+_DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)], np.float32)
+_LONGEST = 0.6  # where a cell ends at the edge of the data, in distances to the last neighbour
+
+
+def voronoi_areas(
+    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """The (n,) area of each point's Voronoi cell in its tangent plane, from sixteen rays."""
+    areas = np.empty(len(points), np.float32)
+    in_ranges(_areas, len(points), points, normals, neighbours, reach, _DIRECTIONS, areas)
+    return areas
+
+
+@lean
+def _areas(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray,
+    directions: np.ndarray, areas: np.ndarray,
+) -> None:  # fmt: skip
+    cos, sin, one = load(directions, 0), load(directions, WIDTH), np.float32(1)
+    for i in range(start, stop):
+        nx, ny, nz = normals[i, 0], normals[i, 1], normals[i, 2]
+        sign = one if nz >= 0 else -one
+        a = -one / (sign + nz)
+        rx = cos * (one + sign * nx * nx * a) + sin * (nx * ny * a)
+        ry = cos * (sign * nx * ny * a) + sin * (sign + ny * ny * a)
+        rz = cos * (-sign * nx) - sin * ny
+        inverse = lanes(one / (_LONGEST * reach[i]))
+        for rank in range(1, neighbours.shape[1]):
+            j = np.uint32(neighbours[i, rank])
+            x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
+            inverse = most((rx * x + ry * y + rz * z) * (np.float32(2) / (x * x + y * y + z * z)), inverse)
+        areas[i] = total(1 / (inverse * inverse)) * (np.pi / WIDTH)

@@ -1,0 +1,112 @@
+"""Moving noisy points along their normals, onto the surface that they were measured from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surfrec._jit import lean
+from surfrec._quantiles import median
+from surfrec._threads import in_ranges
+from surfrec._tune import T
+from surfrec.prepare.graph import Graph, dot
+from surfrec.prepare.noise import scrambled
+from surfrec.prepare.planes import local_planes
+from surfrec.spatial import PointTree
+
+_WIDE_ENOUGH = 3.0  # noise levels in a neighbourhood's radius, for it to show the surface's direction
+_MOST_ROUNDS = 40
+
+
+def pool_columns(graph: Graph, noise: float) -> tuple[Graph, float]:
+    """Average points that are closer together than they are accurate. Also gives the noise left."""
+    anchors, reach, share = graph.points, graph.reach, 1.0
+    while median(reach) < _WIDE_ENOUGH * noise * 0.85 and len(anchors) > 1000:
+        anchors, share = anchors.compress(scrambled(len(anchors)) < 0.5, axis=0), share / 2
+        reach = PointTree(anchors).nearest(np.ascontiguousarray(anchors[:: max(1, len(anchors) // 500)]), 16)[
+            1
+        ]
+    if share == 1:
+        return graph, noise
+    # Flattened, the anchors' Voronoi cells are columns through the whole thickness of the noise.
+    for _ in range(2):
+        neighbours, reach = PointTree(anchors).nearest(anchors, 32)
+        planes = local_planes(anchors, neighbours, falloff=0.5)
+        anchors = anchors - planes.normals * (planes.height * reach)[:, None]
+    column = PointTree(anchors).nearest(graph.points, 1)[0][:, 0]
+    group = np.cumsum(np.bincount(column) > 0)[column] - 1
+    return graph.merged(group), noise * float(np.sqrt(np.mean(1 / np.bincount(group))))
+
+
+def denoise(graph: Graph, normals: np.ndarray, noise: float) -> tuple[Graph, np.ndarray]:
+    """Smooth positions for as long as that predicts held-out points better, then restore real detail.
+
+    Each round asks that the chord between two neighbours be square to the sum of their normals. That
+    holds on any sphere, so unlike plain averaging it does not shrink the shape.
+    """
+    count, points = len(graph.points), graph.points
+    held_out = np.flatnonzero(scrambled(count) < min(1 / 12, 3000 / count))
+    trust = np.ones(count, np.float32)
+    trust[held_out] = 0
+    neighbours, best = graph.neighbours, np.inf
+    for done in range(_MOST_ROUNDS):
+        moved = np.empty_like(points)
+        in_ranges(_smooth, count, points, normals, neighbours, trust, moved)
+        miss = dot(moved[held_out] - graph.points[held_out], normals[held_out]) / np.float32(noise)
+        score = float(np.minimum(miss * miss, 9).mean(dtype=np.float64))
+        if T("v", 0):
+            print("denoise", done, score)
+        if score > best * (1 - T("stop", 1e-3)) and done >= T("min", 2):
+            break
+        points, best = moved, score if done else np.inf
+        if done == 0:  # noise favours neighbours that erred to the same side
+            neighbours = PointTree(points).nearest(points, neighbours.shape[1])[0]
+    # Where far more was removed than noise accounts for, it was shape.
+    removed = dot(graph.points - points, normals)
+    energy = (removed * removed)[neighbours].mean(axis=1) + np.float32(1e-30)
+    points = points + normals * (removed * np.maximum(1 - T("lee", 2.0) * noise**2 / energy, 0))[:, None]
+    return replace(Graph.link(points, None, None, graph.home), normals=graph.normals), normals
+
+
+def smooth_normals(graph: Graph, normals: np.ndarray) -> np.ndarray:
+    """Average each normal with those of its nearest neighbours that roughly agree with it."""
+    result = np.empty_like(normals)
+    in_ranges(
+        _average, len(normals), normals, graph.neighbours, min(T("nk", 7), graph.neighbours.shape[1]), result
+    )
+    return result
+
+
+@lean
+def _smooth(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, trust: np.ndarray,
+    moved: np.ndarray,
+) -> None:  # fmt: skip
+    for i in range(start, stop):
+        rise, mass = np.float32(0), np.float32(1e-3)
+        for rank in range(neighbours.shape[1]):
+            j, agreement, along = np.uint32(neighbours[i, rank]), np.float32(0), np.float32(0)
+            for axis in range(3):
+                agreement += normals[i, axis] * normals[j, axis]
+                along += (points[j, axis] - points[i, axis]) * (normals[i, axis] + normals[j, axis])
+            agreement = max(agreement, np.float32(0))
+            weight = trust[j] * agreement * agreement * agreement * agreement
+            rise, mass = rise + weight * along / (np.float32(1) + agreement), mass + weight
+        for axis in range(3):
+            moved[i, axis] = points[i, axis] + normals[i, axis] * (rise / mass)
+
+
+@lean
+def _average(
+    start: int, stop: int, normals: np.ndarray, neighbours: np.ndarray, count: int, result: np.ndarray
+) -> None:
+    for i in range(start, stop):
+        x, y, z = normals[i, 0], normals[i, 1], normals[i, 2]
+        for rank in range(count):
+            j = np.uint32(neighbours[i, rank])
+            agreement = (
+                normals[i, 0] * normals[j, 0] + normals[i, 1] * normals[j, 1] + normals[i, 2] * normals[j, 2]
+            )
+            weight = max(np.float32(5) * agreement - np.float32(4), np.float32(0))
+            x, y, z = x + weight * normals[j, 0], y + weight * normals[j, 1], z + weight * normals[j, 2]
+        length = np.sqrt(x * x + y * y + z * z)
+        result[i, 0], result[i, 1], result[i, 2] = x / length, y / length, z / length

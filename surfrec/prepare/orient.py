@@ -1,0 +1,67 @@
+"""Deciding which side of the surface is outside."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from surfrec.field.dipoles import Dipoles
+from surfrec.prepare.agree import agree, votes
+from surfrec.prepare.areas import voronoi_areas
+from surfrec.prepare.graph import Graph, dot, sum_by
+
+Guide = Callable[[np.ndarray], np.ndarray]
+"""Roughly outward vectors at (m, 3) float32 points, known from elsewhere."""
+
+
+def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.ndarray:
+    """+1 or -1 for each normal, so that closed shapes face outward and terrain faces up.
+
+    `hints`, (n, 3) and zero where there is none, point to the outside and overrule both.
+    """
+    signs, patch, piece = agree(graph.points, normals, graph.neighbours)
+    areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.reach) + np.float32(1e-20)
+    count = int(patch.max()) + 1
+    sizes = np.bincount(patch, areas).astype(np.float32)
+    centres = sum_by(patch, graph.points * areas[:, None], count) / sizes[:, None]
+    moments = sum_by(patch, normals * (signs * areas)[:, None], count)
+    piece_of = np.zeros(count, np.int32)
+    piece_of[patch] = piece
+
+    def piece_mean(sums: np.ndarray) -> np.ndarray:
+        return (np.bincount(piece_of, sums) / np.bincount(piece_of, sizes))[piece_of]
+
+    turns, settled = np.ones(count, np.float32), np.zeros(count, bool)
+    if hints is not None:
+        lean = np.bincount(patch, dot(hints, normals) * signs * areas)
+        overall = piece_mean(lean)
+        settled = piece_mean(abs(lean)) > 0.02
+        turns[settled & (overall < 0)] = -1
+        turns[lean * turns < -0.3 * sizes] *= -1
+    # On the outer skin of a solid, and on the wall of a cavity, the winding number is 1/2. It is -1/2
+    # where a skin faces inward, and 3/2 where a cavity faces into the solid.
+    for attempt in range(0 if settled.all() else 8):
+        winding = Dipoles(centres, moments * turns[:, None], sizes).winding(centres)
+        mean = piece_mean(winding * sizes)
+        upward = piece_mean(moments[:, 2] * turns)
+        wrong = (4 * mean + 1.5 * upward < 0) | (mean > 1)
+        if attempt > 3 or not wrong.any():
+            wrong = (mean > 0.25) & (winding < -0.15)
+        wrong &= ~settled
+        if not wrong.any():
+            break
+        turns[wrong] *= -1
+    signs = signs * turns[patch]
+    return signs * mend_signs(graph, normals * signs[:, None])
+
+
+def mend_signs(graph: Graph, normals: np.ndarray) -> np.ndarray:
+    """-1 for each normal that its neighbours clearly vote against, else +1."""
+    ballots = votes(graph.points, normals, graph.neighbours)
+    against = ballots.sum(axis=1) < -0.5 * abs(ballots).sum(axis=1) - 1
+    return np.where(against, np.float32(-1), np.float32(1))
+
+
+def disagreement(graph: Graph, normals: np.ndarray) -> float:
+    """The share of confident votes that find two neighbours' signs opposed, among some of the points."""
+    ballots = votes(graph.points, normals, graph.neighbours, max(1, len(normals) // 20_000))
+    return np.count_nonzero(ballots < -0.7) / max(np.count_nonzero(abs(ballots) > 0.7), 1)

@@ -1,0 +1,119 @@
+"""A cloud in the fit's frame, and the steps that make samples of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec._progress import progress
+from surfrec._quantiles import median
+from surfrec._threads import parallel_map
+from surfrec.cloud import Cloud
+from surfrec.errors import SurfrecError
+from surfrec.field.samples import Samples
+from surfrec.prepare.areas import voronoi_areas
+from surfrec.prepare.denoise import denoise, pool_columns, smooth_normals
+from surfrec.prepare.frame import Frame
+from surfrec.prepare.graph import Graph, unit
+from surfrec.prepare.merge import merge_redundant
+from surfrec.prepare.noise import estimate_noise
+from surfrec.prepare.normals import settle_normals
+from surfrec.prepare.orient import Guide
+from surfrec.prepare.outliers import remove_outliers
+from surfrec.prepare.planes import local_planes
+from surfrec.settings import Settings
+from surfrec.spatial import spatial_order
+
+
+class Scan(NamedTuple):
+    """Rows for the same points: float32 `points`, `normals` and `sights` as in `Graph`; uint8 `colors`."""
+
+    points: np.ndarray
+    normals: np.ndarray | None = None
+    sights: np.ndarray | None = None
+    colors: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, cloud: Cloud, frame: Frame) -> "Scan":
+        """The cloud's points, less a mesh file's unused vertices."""
+        normals = sights = None
+        if cloud.normals is not None:
+            with np.errstate(over="ignore"):
+                normals = unit(np.ascontiguousarray(cloud.normals, np.float32))
+        if cloud.viewpoints is not None:
+            eyes = cloud.viewpoints[:1] if cloud.scans is None else cloud.viewpoints[cloud.scans]
+            sights = np.ascontiguousarray(unit(np.nan_to_num(eyes - cloud.points)), np.float32)
+        scan = cls(frame.to_local(cloud.points), normals, sights, cloud.colors)
+        return scan if cloud.unused is None else scan.take(np.flatnonzero(~cloud.unused))
+
+    def take(self, index: np.ndarray) -> "Scan":
+        return Scan(*parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
+
+    def sorted(self) -> "Scan":
+        return self.take(spatial_order(self.points))
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Samples, and how they were made.
+
+    Attributes:
+        samples: clean and oriented.
+        home: for each point of the scan, the sample that stands for it; -1 for an outlier.
+        noise: the standard deviation that was smoothed away, in the frame.
+        normals: a phrase that says where the normals came from.
+        supplied: whether that was the input.
+        solid: whether the points fill a volume instead of lying on a surface.
+    """
+
+    samples: Samples
+    home: np.ndarray
+    noise: float
+    normals: str
+    supplied: bool
+    solid: bool
+
+
+def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepared:
+    """Samples from a sorted scan. The settings' noise must be in the frame."""
+    progress("finding neighbours")
+    graph = Graph.link(scan.points, scan.normals, scan.sights, np.arange(len(scan.points), dtype=np.int32))
+    graph, planes = merge_redundant(graph)
+    progress("cleaning")
+    if not settings.keep_outliers:
+        graph, planes = remove_outliers(graph, planes)
+    _require_breadth(graph.points)
+    solid, noise = False, settings.noise
+    if noise is None:
+        noise = estimate_noise(graph.points, graph.neighbours)
+    if noise is None:
+        solid, noise = True, 0.0
+        # Nothing finer than a few thousand samples would mean anything, and it would take long.
+        while len(graph.points) > 20_000:
+            graph, _ = pool_columns(graph, 1.5 * median(graph.reach) / 2)
+        planes = local_planes(graph.points, graph.neighbours, first=1)
+    left = noise
+    if noise:
+        pooled, left = pool_columns(graph, noise)
+        if pooled is not graph:
+            graph, planes = pooled, local_planes(pooled.points, pooled.neighbours, first=1)
+    progress("orienting")
+    vectors, supplied, story = settle_normals(graph, planes, left, settings.orient, guide)
+    if noise:
+        progress("smoothing")
+        graph, vectors = denoise(graph, vectors, left)
+        if supplied:
+            vectors = smooth_normals(graph, vectors)
+    areas = voronoi_areas(graph.points, vectors, graph.neighbours, graph.reach)
+    samples = Samples(
+        graph.points, vectors, areas, graph.points, vectors * areas[:, None], graph.neighbours, graph.reach
+    )
+    return Prepared(samples, graph.home, noise, story, supplied, solid)
+
+
+def _require_breadth(points: np.ndarray) -> None:
+    few = points[:: max(1, len(points) // 5000)].astype(np.float64)
+    few -= few.mean(axis=0)
+    spread = np.linalg.eigvalsh(np.einsum("ij,ik->jk", few, few))
+    if spread[1] <= 1e-10 * spread[2]:
+        raise SurfrecError("the points lie on one line, so they describe no surface")

@@ -1,0 +1,69 @@
+"""The options of a fit, checked once."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from surfrec.errors import SurfrecError
+from surfrec.meshing.options import require_positive
+
+if TYPE_CHECKING:
+    from surfrec.cloud import Cloud
+
+SURFACES = ("auto", "closed", "open", "height")
+ORIENTS = ("auto", "keep", "estimate")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `surfrec.fit`. `noise` is None to estimate it."""
+
+    kernel: str = "wendland"
+    surface: str = "auto"
+    noise: float | None = None
+    orient: str = "auto"
+    viewpoint: tuple[float, ...] | None = None
+    keep_outliers: bool = False
+    tolerance: float | None = None
+
+    @classmethod
+    def of(
+        cls, kernel: str, surface: str, noise: float | str, orient: str, viewpoint: Any, keep_outliers: bool,
+        tolerance: float | None,
+    ) -> "Settings":  # fmt: skip
+        from surfrec.kernels import get_kernel
+
+        for name, value, choices in (("surface", surface, SURFACES), ("orient", orient, ORIENTS)):
+            if value not in choices:
+                raise SurfrecError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        require_positive("tolerance", tolerance)
+        level = None if noise == "auto" else _numbers([noise], 1, "noise must be 'auto' or a length")[0]
+        if level is not None and level < 0:
+            raise SurfrecError(f"noise must be 'auto' or a length, not {noise}")
+        eye = None if viewpoint is None else _numbers(viewpoint, 3, "viewpoint must be three numbers")
+        name = get_kernel(kernel, 2 if surface == "height" else 3).name
+        return cls(name, surface, level, orient, eye, bool(keep_outliers), tolerance)
+
+    def in_frame(self, scale: float) -> "Settings":
+        """The same, with the noise in units of `scale`."""
+        return replace(self, noise=self.noise and self.noise / scale)
+
+    def applied_to(self, cloud: "Cloud") -> "Cloud":
+        """The cloud as seen from the viewpoint, if one was given."""
+        import numpy as np
+
+        return (
+            cloud
+            if self.viewpoint is None
+            else replace(cloud, viewpoints=np.array([self.viewpoint]), scans=None)
+        )
+
+
+def _numbers(values: Any, count: int, complaint: str) -> tuple[float, ...]:
+    try:
+        numbers = tuple(float(value) for value in values)
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+        raise SurfrecError(f"{complaint}, not {values[0] if count == 1 else values!r}")
+    return numbers
