@@ -43,12 +43,12 @@ def _scene(volumes: list[pv.ImageData], off_screen: bool) -> pv.Plotter:
             ("Error", slices, "error"),
         ]
         plotter.subplot(row, 0)
-        plotter.add_text(f"Level {row + 1}: {SUBSETS[row].sum():,} sites", (6, 230), font_size=6)
+        plotter.add_text(f"Level {row + 1}: {SUBSETS[row].sum():,} sites", position=(6, 230), font_size=6)
         plotter.add_points(SITES[SUBSETS[row]], color="steelblue", point_size=8 - 2 * row)
         plotter.add_mesh(volume.outline(), color="grey")
         for column, (title, mesh, scalars) in enumerate(panels, 1):
             plotter.subplot(row, column)
-            plotter.add_text(title, (6, 230), font_size=6)
+            plotter.add_text(title, position=(6, 230), font_size=6)
             # Scalar bars with one title would share one range.
             bar = {"title": " " * (4 * row + column), "n_labels": 3, "fmt": "%.2g", "label_font_size": 12}
             style: dict[str, Any] = {

@@ -12,7 +12,7 @@ from papers.report import save_picture, table
 from surfrec.interpolate import RBF
 
 # The file's number, and the kernel's support as a share of the bunny's largest extent.
-BUNNIES = ((4, 0.25), (2, 0.06))
+BUNNIES = ((4, 0.12), (2, 0.06))
 
 
 def _read(path: Path) -> surfrec.Cloud:
@@ -52,14 +52,14 @@ def _single_level(cloud: surfrec.Cloud, support: float) -> pv.PolyData:
     values = np.repeat([0, 1, -1], [len(points), len(offsets), len(offsets)])
     fitted = RBF(sites, values, kernel="terbf", epsilon=1 / reach, degree=-1)
 
-    step, margin = size / 120, size / 20
+    step, margin = size / 120, 0.8 * reach
     shape = np.ceil((np.ptp(points, axis=0) + 2 * margin) / step).astype(int)
     volume = pv.ImageData(dimensions=shape, spacing=[step] * 3, origin=points.min(axis=0) - margin)
     volume["field"] = fitted(volume.points)
     surface = volume.contour([0.0], "field")
     # Beyond the support the field is exactly zero, so its edge would count as surface.
     surface["distance"] = cKDTree(points).query(surface.points)[0]
-    return surface.clip_scalar("distance", value=0.8 * reach)
+    return surface.clip_scalar(scalars="distance", value=0.8 * reach)
 
 
 def draw_bunnies(data: Path, path: Path) -> str:

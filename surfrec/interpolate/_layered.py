@@ -129,7 +129,7 @@ class PartitionOfUnity(_Layered):
         sites: (n, d) points. Values at a site that repeats are averaged.
         values: (n, ...) values at the sites.
         kernel: any positive definite one (see `surfrec.kernels.get_kernel`); by default "wendland_c4".
-        epsilon: the shape parameter, in 1 / each ball's radius. At most 0.5 for a compact kernel.
+        epsilon: the shape parameter, in 1 / each ball's radius.
         neighbors: the sites in a ball; by default 16 d.
         smoothing: the variance of the noise over that of the true detail between neighbouring sites.
             0 interpolates; "auto" minimises the leave-one-out error.
@@ -141,7 +141,7 @@ class PartitionOfUnity(_Layered):
     _default_kernel = "wendland_c4"
 
     def _fit(self, samples: Samples, fitter: PatchFitter) -> list[Patches]:
-        fitter, runs = replace(fitter, about_mean=True), coarser_runs(samples.sites, 0.3, fitter.neighbors)
+        fitter, runs = replace(fitter, tail=True), coarser_runs(samples.sites, 0.3, fitter.neighbors)
         return [*(fitter.fit(fitter.thinned(samples, starts)) for starts in runs[::-1]), fitter.fit(samples)]
 
     def _combine(self, layers: list[Patches], x: np.ndarray, gradient: bool) -> np.ndarray:
@@ -162,7 +162,9 @@ class Multilevel(_Layered):
     between scan lines. For uneven or noisy data it is better than `PartitionOfUnity`, and slower.
 
     It takes the arguments of `PartitionOfUnity`, but the default kernel is "wendland". With smoothing,
-    a coarse level fits the means of its cells, and "auto" is chosen for each level.
+    a coarse level fits the means of its cells, and "auto" is chosen for each level. The default
+    epsilon suits smooth data. On rough data with holes use epsilon=1: each level then dies away within
+    a ball's radius of its sites, instead of carrying their slope into the hole.
 
     Attributes:
         kernel, epsilon: as used.

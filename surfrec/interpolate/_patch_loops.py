@@ -42,10 +42,11 @@ def _gather(sites: np.ndarray, members: np.ndarray, radius: float, local: np.nda
 
 
 @inlined
-def _to_argument(squares: np.ndarray, count: int, rooted: bool) -> None:
+def _to_argument(squares: np.ndarray, count: int, kernel: LocalKernel) -> None:
+    stretch = 2 / kernel.reach
     for i in range(count):
-        squares[i] = np.sqrt(squares[i]) - 1
-    if rooted:
+        squares[i] = min(stretch * np.sqrt(squares[i]) - 1, 1.0)
+    if kernel.rooted:
         for i in range(count):
             squares[i] = np.sqrt(2 * (squares[i] + 1)) - 1
 
@@ -87,12 +88,13 @@ def solve_patches(
     members: np.ndarray,
     radii: np.ndarray,
     kernel: LocalKernel,
-    about_mean: bool,
+    tail: bool,
     coefficients: np.ndarray,
 ) -> None:
-    """Fill (p, c, k + 1 + d) `coefficients` with c_j, a_0 and a, for the kernel phi + 1 + y . y'.
+    """Fill (p, c, k + 1 + d) `coefficients` with c_j, a_0 and a.
 
-    Those two terms act as a linear tail that stays determined when the sites lie on a line.
+    With `tail`, the values are taken about their mean and the kernel is phi + 1 + y . y'. This acts
+    as a linear tail that stays determined when the sites lie on a line. Without, a_0 and a are zero.
     """
     k, d = members.shape[1], sites.shape[1]
     local, t, flat = np.empty((d, k)), np.empty(k * k), np.empty(k * k)
@@ -104,14 +106,14 @@ def solve_patches(
         for i in range(k):
             for axis in range(d):
                 _add_squares(local, axis, local[axis, i], t[i * k : i * k + k])
-        _to_argument(t, k * k, kernel.rooted)
+        _to_argument(t, k * k, kernel)
         _horner(kernel.value, t, k * k, flat)
         for i in range(k):
             lower[i, i] += ridge[rows[i]]
         for j in range(k):  # Cholesky by columns; `inverse` holds the reciprocals of its diagonal
             for i in range(j, k):
-                entry = lower[i, j] + 1 - _dot(lower[i], lower[j], j)
-                for axis in range(d):
+                entry = lower[i, j] + tail - _dot(lower[i], lower[j], j)
+                for axis in range(d if tail else 0):
                     entry += local[axis, i] * local[axis, j]
                 if i == j:
                     inverse[j] = 1 / np.sqrt(entry) if entry > _SMALLEST_PIVOT else 0.0
@@ -119,18 +121,18 @@ def solve_patches(
 
         for column in range(values.shape[1]):
             c, mean = coefficients[patch, column], 0.0
-            for j in range(k if about_mean else 0):
+            for j in range(k if tail else 0):
                 mean += values[rows[j], column] / k
             for j in range(k):
                 c[j] = (values[rows[j], column] - mean - _dot(lower[j], c, j)) * inverse[j]
             c[k] = mean
             for j in range(k - 1, -1, -1):
                 c[j] *= inverse[j]
-                c[k] += c[j]
+                c[k] += tail * c[j]
                 for i in range(j):
                     c[i] -= lower[j, i] * c[j]
             for axis in range(d):
-                c[k + 1 + axis] = _dot(local[axis], c, k)
+                c[k + 1 + axis] = tail * _dot(local[axis], c, k)
 
 
 @inlined
@@ -199,13 +201,13 @@ def sum_patches(
             for i in range(count):
                 for axis in range(d):
                     _add_squares(local, axis, y[axis, inside[i]], t[i * k : i * k + k])
-            _to_argument(t, count * k, kernel.rooted)
+            _to_argument(t, count * k, kernel)
             _horner(kernel.value, t, count * k, phi)
             if gradient:
                 _horner(kernel.slope, t, count * k, slopes)
                 for i in range(count * k):
-                    q = (t[i] + 1) ** 2 / 2 if kernel.rooted else t[i] + 1
-                    slopes[i] = slopes[i] / q if q > 1e-14 else 0.0
+                    q = kernel.reach * ((t[i] + 1) ** 2 / 4 if kernel.rooted else (t[i] + 1) / 2)
+                    slopes[i] = slopes[i] / q if q > 1e-14 and t[i] < 1 else 0.0
 
             for i in range(count):
                 row = inside[i]

@@ -13,8 +13,10 @@ from surfrec.interpolate._local_kernel import LocalKernel, local_kernel
 from surfrec.interpolate._patch_loops import accept_patches, solve_patches, sum_patches
 from surfrec.kernels import Kernel
 
-# Every site lies within this share of some patch's radius, where its weight is far above the fade.
+# Every site lies within this share of some patch's radius.
 _CORE = 0.6
+# Weights are scaled so that the fade starts just outside a core. A later start leaves cliffs at holes.
+_GAIN = 1.01 * blend.FADE / blend.weight(_CORE**2)
 # Cross-validation sees few patches. This floor keeps two close sites that disagree from raising a spike.
 _LEAST_SMOOTHING = 1e-3
 
@@ -47,6 +49,7 @@ class Patches:
         def piece(start: int, stop: int) -> None:
             sum_patches(start, stop, x, *arrays, kernel, sums)
             part = sums[start:stop]
+            part *= _GAIN
             total = part[:, -1:].copy()
             part /= blend.faded(total[..., :1])
             if gradient:
@@ -77,14 +80,14 @@ class PatchFitter:
 
     Attributes:
         smoothing: in units of the kernel's roughness; None to cross-validate it.
-        about_mean: whether smoothing pulls a fit towards its sites' mean, rather than towards zero.
+        tail: whether each fit has a linear part. Residuals need none, and must die away without it.
     """
 
     kernel: Kernel
     epsilon: float
     neighbors: int
     smoothing: float | None
-    about_mean: bool = False
+    tail: bool = False
 
     def thinned(self, samples: Samples, starts: np.ndarray) -> Samples:
         """One sample for each cell: exact data loses accuracy by averaging, and noisy data gains."""
@@ -100,7 +103,7 @@ class PatchFitter:
             ridge = self.smoothing * self._roughness / samples.counts
         coefficients = np.empty((len(radii), values.shape[1], members.shape[1] + 1 + sites.shape[1]))
         arguments = sites, values, ridge, members, radii, local_kernel(self.kernel, self.epsilon)
-        in_ranges(solve_patches, len(radii), *arguments, self.about_mean, coefficients, step=512)
+        in_ranges(solve_patches, len(radii), *arguments, self.tail, coefficients, step=512)
         return Patches(sites, members, radii, coefficients)
 
     @property
@@ -119,10 +122,13 @@ class PatchFitter:
         shares = samples.counts / samples.counts.mean()
         y = (samples.sites[members] - samples.sites[members[:, :1]]) / radii[:, None, None]
         r = self.epsilon * np.linalg.norm(y[:, :, None] - y[:, None], axis=-1)
-        matrix, root = self.kernel(r) / self.kernel(0.0) + 1 + y @ y.mT, np.sqrt(shares[members])[..., None]
+        matrix, root = (
+            self.kernel(r) / self.kernel(0.0) + self.tail * (1 + y @ y.mT),
+            np.sqrt(shares[members])[..., None],
+        )
         values = samples.values[members]
         spectrum, vectors = np.linalg.eigh(root * matrix * root.mT)
-        projected = vectors.mT @ (root * (values - self.about_mean * values.mean(axis=1, keepdims=True)))
+        projected = vectors.mT @ (root * (values - self.tail * values.mean(axis=1, keepdims=True)))
         inner = vectors[:, : (members.shape[1] + 1) // 2]
 
         def cost(ridge: float) -> float:

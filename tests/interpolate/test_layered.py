@@ -10,7 +10,7 @@ from surfrec._threads import using_threads
 from surfrec.interpolate import Multilevel, PartitionOfUnity
 from surfrec.interpolate._cells import sorted_samples
 from surfrec.interpolate._local_kernel import local_kernel
-from surfrec.interpolate._patches import PatchFitter
+from surfrec.interpolate._patches import _GAIN, PatchFitter
 from surfrec.kernels import get_kernel, kernel_names
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -22,22 +22,26 @@ def rms(errors):
 
 
 @pytest.mark.parametrize("name", [*kernel_names(compact=True, dimension=2), "gaussian", "matern"])
-def test_compiled_layer_agrees_with_plain_numpy(rng, name):
+@pytest.mark.parametrize(("epsilon", "tail"), [(0.4, True), (1.2, False)])
+def test_compiled_layer_agrees_with_plain_numpy(rng, name, epsilon, tail):
     kernel, x = get_kernel(name, 2), 1.4 * rng.random((300, 2)) - 0.2
     samples = sorted_samples(rng.random((150, 2)), rng.random((150, 2)))
-    fitter = PatchFitter(kernel, 0.4, 12, 0.01)
+    fitter = PatchFitter(kernel, epsilon, 12, 0.01, tail)
     layer = fitter.fit(samples)
 
     def local(a, b):
-        return kernel(0.4 * cdist(a, b)) / kernel(0.0) + 1 + a @ b.T
+        return kernel(epsilon * cdist(a, b)) / kernel(0.0) + tail * (1 + a @ b.T)
 
     total, weights = np.zeros((300, 2)), np.zeros((300, 1))
     for rows, radius in zip(layer.members, layer.radii, strict=True):
         y, at = ((points - samples.sites[rows[0]]) / radius for points in (samples.sites[rows], x))
-        solved = np.linalg.solve(local(y, y) + 0.01 * fitter._roughness * np.eye(12), samples.values[rows])
-        weight = blend.weight(np.square(at).sum(axis=1, keepdims=True))
-        total, weights = total + weight * (local(at, y) @ solved), weights + weight
-    found = layer.blended(x, local_kernel(kernel, 0.4), False)[:, :-1, 0]
+        mean = tail * samples.values[rows].mean(axis=0)
+        solved = np.linalg.solve(
+            local(y, y) + 0.01 * fitter._roughness * np.eye(12), samples.values[rows] - mean
+        )
+        weight = _GAIN * blend.weight(np.square(at).sum(axis=1, keepdims=True))
+        total, weights = total + weight * (local(at, y) @ solved + mean), weights + weight
+    found = layer.blended(x, local_kernel(kernel, epsilon), False)[:, :-1, 0]
     assert found == pytest.approx(total / blend.faded(weights), abs=1e-8)
 
 
@@ -51,9 +55,10 @@ def test_interpolates_in_any_dimension(rng, wave, method, dimension):
 
 @both
 @pytest.mark.parametrize("kernel", ["wendland", "terbf", "buhmann"])
-def test_gradient_among_and_beyond_the_sites(rng, wave, differences, method, kernel):
+@pytest.mark.parametrize("epsilon", [0.1, 1])
+def test_gradient_among_and_beyond_the_sites(rng, wave, differences, method, kernel, epsilon):
     sites, x = 3 * rng.random((800, 2)), 7 * rng.random((400, 2)) - 2
-    fitted = method(sites, np.c_[wave(sites / 3), sites.prod(axis=1)], kernel=kernel)
+    fitted = method(sites, np.c_[wave(sites / 3), sites.prod(axis=1)], kernel=kernel, epsilon=epsilon)
     assert fitted.gradient(x) == pytest.approx(differences(fitted, x, 1e-5), abs=1e-4)
 
 
@@ -168,7 +173,7 @@ def test_damaged_state_is_refused(rng):
 
 @pytest.mark.parametrize(
     "options",
-    [{"kernel": "cubic"}, {"epsilon": 0.6}, {"neighbors": 2}, {"smoothing": -1}, {"smoothing": "x"}],
+    [{"kernel": "cubic"}, {"epsilon": 0}, {"neighbors": 2}, {"smoothing": -1}, {"smoothing": "x"}],
 )
 def test_bad_options_are_refused(options):
     with pytest.raises(SurfrecError, match=next(iter(options))):
@@ -184,3 +189,14 @@ def test_lidar_ground_is_predicted_better_than_by_triangles(rng, public_data):
     linear = LinearNDInterpolator(kept[:, :2], kept[:, 2])(held[:, :2]) - held[:, 2]
     ours = Multilevel(kept[:, :2], kept[:, 2], smoothing="auto")(held[:, :2]) - held[:, 2]
     assert rms(ours[np.isfinite(linear)]) < rms(linear[np.isfinite(linear)])
+
+
+@pytest.mark.parametrize("name", kernel_names(compact=True))
+def test_polynomials_stand_for_the_kernel_at_any_epsilon(name):
+    kernel, t = get_kernel(name, 1), np.linspace(-1, 0.999, 99)
+    for epsilon in np.geomspace(0.003, 3, 10):
+        local = local_kernel(kernel, epsilon)
+        r = epsilon * local.reach * ((t + 1) / 2) ** (1 + local.rooted)
+        value, slope = (kernel(0.0) * np.polyval(terms[::-1], t) for terms in (local.value, local.slope))
+        assert value == pytest.approx(kernel(r), abs=1e-12)
+        assert slope / epsilon == pytest.approx(kernel.derivative(r), abs=1e-8)
