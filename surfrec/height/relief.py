@@ -1,0 +1,70 @@
+"""The function z = f(x, y): a multilevel interpolant, and the choices that go into it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfrec.interpolate import Multilevel
+
+_EPSILON = 0.1
+_TRIAL = 4000  # places on which a choice is tried
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """Heights over (m, 2) places in the frame."""
+
+    function: Multilevel
+
+    @classmethod
+    def fit(cls, plan: np.ndarray, heights: np.ndarray, kernel: str, noise: float | None) -> "Relief":
+        """Smooth away `noise` from Morton-ordered places; with None, as much as predicts them best."""
+        if noise is None:
+            return cls(Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing="auto"))
+        smoothing = _smoothing(plan, heights, kernel, noise) if noise else 0.0
+        return cls(Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing=smoothing))
+
+    @classmethod
+    def restore(cls, state: Mapping[str, np.ndarray]) -> "Relief":
+        """From `function.state()`."""
+        function = Multilevel.from_state(state)
+        if function.gradient(np.zeros((1, 2))).shape != (1, 2):
+            raise ValueError("the relief is not one height over x and y")
+        return cls(function)
+
+    def up_to(self, level: int | None) -> "Relief":
+        """The first `level` levels alone; with 0, the plane under them."""
+        if level is None or level == self.function.levels:
+            return self
+        state = self.function.state() | {"layers": np.array(max(level, 1))}
+        if level == 0:
+            state["coefficients_0"] = np.zeros_like(state["coefficients_0"])
+        return Relief(Multilevel.from_state(state))
+
+    def levels(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each level, coarsest first: its places, and its patches' centres and radii."""
+        state = self.function.state()
+        levels = []
+        for index in range(self.function.levels):
+            sites = state["origin"] + state["scale"] * state[f"sites_{index}"]
+            centres = sites[state[f"members_{index}"][:, 0]]
+            levels.append((sites, centres, state["scale"] * state[f"radii_{index}"]))
+        return levels
+
+
+def _smoothing(plan: np.ndarray, heights: np.ndarray, kernel: str, noise: float) -> float:
+    """The smoothing that leaves a residual just under the noise, found on a few stretches of the data."""
+    rows = np.arange(len(plan))
+    if len(plan) > _TRIAL:
+        rows = np.concatenate([part[: _TRIAL // 4] for part in np.array_split(rows, 4)])
+    plan, heights = plan[rows], heights[rows]
+    low, high = -4.0, 6.0
+    for _ in range(7):
+        middle = (low + high) / 2
+        trial = Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing=10**middle)
+        if np.sqrt(np.mean((trial(plan) - heights) ** 2)) < 0.92 * noise:
+            low = middle
+        else:
+            high = middle
+    return 10**low
