@@ -1,11 +1,138 @@
 """`surfrec view`."""
 
 import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from surfrec._progress import progress
+from surfrec.cli import inputs
+from surfrec.cli.reporter import Reporter
+from surfrec.errors import SurfrecError
+from surfrec.viewer._start import AXES, COLORINGS, LAYERS, Start, require_ready
+
+if TYPE_CHECKING:
+    from surfrec.settings import Settings
+    from surfrec.surface import Surface
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="MODEL.npz|CLOUD")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="MODEL.npz|CLOUD",
+        help="a model from surfrec fit --save-model, or point clouds to fit first",
+    )
+    parser.add_argument("--screenshot", metavar="PNG", help="write a picture instead; needs no display")
+    parser.add_argument("--reference", metavar="MESH", help="colour by the signed deviation from this mesh")
+    group = parser.add_argument_group("what is shown at first")
+    group.add_argument(
+        "--color", choices=COLORINGS, help="default: deviation with --reference, and otherwise error"
+    )
+    group.add_argument(
+        "--show", type=_layers, default=Start.layers, metavar="LAYER[,LAYER...]",
+        help=f"any of {', '.join(LAYERS)} (default: surface)",
+    )  # fmt: skip
+    group.add_argument(
+        "--slice", type=_slice, default=(None, None), metavar="AXIS[=AT]",
+        help="a slice of the field, such as z=0.1, or z for the middle",
+    )  # fmt: skip
+    group.add_argument("--iso", type=float, default=0.0, metavar="VALUE", help="the field's value to mesh")
+    group.add_argument("--level", type=int, metavar="N", help="stop the fit after N levels; 0 is the base")
+    group.add_argument("--up", choices=AXES, help="default: z for height fields and survey formats, else y")
+    group.add_argument(
+        "--z-scale", type=float, metavar="FACTOR", help="stretch a height field (default: to suit its relief)"
+    )
+    group.add_argument(
+        "--size", type=_size, default=Start.size, metavar="WIDTHxHEIGHT", help="in pixels (default: 1280x800)"
+    )
+    inputs.add_arguments(parser)
+    group = parser.add_argument_group("meshing and running")
+    group.add_argument(
+        "--cell-size",
+        type=float,
+        metavar="LENGTH",
+        help="about the triangles' size (default: from the spacing)",
+    )
+    group.add_argument("--threads", type=int, metavar="N", help="default: every core")
+    group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    parser.epilog = "In the window, H lists the keys."
+
+
+def _layers(text: str) -> tuple[str, ...]:
+    names = tuple(text.split(","))
+    if not set(names) <= set(LAYERS):
+        raise argparse.ArgumentTypeError(f"expected some of {','.join(LAYERS)}, not {text!r}")
+    return names
+
+
+def _slice(text: str) -> tuple[str, float | None]:
+    axis, equals, at = text.lower().partition("=")
+    try:
+        return AXES[AXES.index(axis)], float(at) if equals else None
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected x, y or z, or such as z=0.1, not {text!r}") from None
+
+
+def _size(text: str) -> tuple[int, int]:
+    try:
+        width, height = map(int, text.lower().split("x"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a size such as 1280x800, not {text!r}") from None
+    return width, height
 
 
 def run(arguments: argparse.Namespace) -> int:
-    raise NotImplementedError
+    from surfrec._threads import using_threads
+
+    settings, screenshot = inputs.settings_of(arguments), arguments.screenshot
+    start = Start(
+        coloring=arguments.color,
+        layers=arguments.show,
+        slice=arguments.slice[0],
+        slice_at=arguments.slice[1],
+        iso=arguments.iso,
+        level=arguments.level,
+        cell_size=arguments.cell_size,
+        up=arguments.up,
+        z_scale=arguments.z_scale,
+        size=arguments.size,
+    )
+    if arguments.color == "deviation" and arguments.reference is None:
+        raise SurfrecError("--color deviation needs a shape to measure from: add --reference MESH")
+    require_ready(screenshot, [*arguments.inputs, *filter(None, [arguments.reference])])
+    from surfrec.viewer._deviation import as_reference
+    from surfrec.viewer._session import Session
+    from surfrec.viewer._window import present
+
+    with using_threads(arguments.threads):
+        with Reporter(arguments.quiet).watching():
+            reference = as_reference(arguments.reference)
+            surface = _obtain(arguments, settings)
+            with inputs.naming(arguments.inputs):
+                session = Session(surface, start, reference)
+        for warning in surface.info.warnings:
+            print(f"surfrec: warning: {warning}", file=sys.stderr)
+        if session.space.z_scale != 1 and not arguments.quiet:
+            print(f"heights are drawn at {session.space.z_scale:g} times their size (--z-scale)", flush=True)
+        present(session, screenshot)
+    if screenshot and not arguments.quiet:
+        print(f"wrote {screenshot}")
+    return 0
+
+
+def _obtain(arguments: argparse.Namespace, settings: "Settings") -> "Surface":
+    from surfrec.model.loading import is_model, load
+
+    models = [path for path in arguments.inputs if is_model(path)]
+    if not models:
+        return inputs.fit_inputs(arguments, settings)
+    if len(arguments.inputs) > 1:
+        raise SurfrecError(f"{models[0]}: is a model, which is viewed alone and not with other inputs")
+    plain = argparse.ArgumentParser()
+    inputs.add_arguments(plain)
+    for name, default in vars(plain.parse_args([])).items():
+        if getattr(arguments, name) != default:
+            flag = name.replace("_", "-")
+            raise SurfrecError(f"{models[0]}: is already fitted, so --{flag} cannot apply; view the cloud")
+    progress("reading")
+    return load(models[0])

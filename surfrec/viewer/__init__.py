@@ -1,0 +1,40 @@
+"""A window that shows how good a fit is, and where it is not. PyVista is imported only to open one."""
+
+import os
+from typing import TYPE_CHECKING
+
+from surfrec._files import PathLike
+from surfrec.viewer._display import require_display
+from surfrec.viewer._start import Start, require_ready
+
+if TYPE_CHECKING:
+    from surfrec.mesh import Mesh
+    from surfrec.meshing.finish import Extraction
+    from surfrec.surface import Surface
+
+__all__ = ["require_display", "show"]
+
+
+def show(
+    surface: "Surface",
+    *,
+    reference: "Mesh | PathLike | None" = None,
+    screenshot: PathLike | None = None,
+    extraction: "Extraction | None" = None,
+) -> None:
+    """Open the viewer, and return when it is closed.
+
+    Args:
+        reference: a mesh or mesh file. The colours then show the signed deviation from it.
+        screenshot: a PNG file to draw into instead, which needs no display.
+        extraction: the surface's own mesh, with no offset, base or z scale, if that is already made.
+
+    Raises:
+        SurfrecError: there is no display or no OpenGL, or a file cannot be read or written.
+    """
+    require_ready(screenshot, [reference] if isinstance(reference, str | os.PathLike) else [])
+    from surfrec.viewer._deviation import as_reference
+    from surfrec.viewer._session import Session
+    from surfrec.viewer._window import present
+
+    present(Session(surface, Start(), as_reference(reference), extraction), screenshot)

@@ -1,0 +1,99 @@
+"""An orthographic camera, in which sizes can be compared across the picture and zoom passes through nothing."""
+
+from typing import Any
+
+import numpy as np
+
+from surfrec.viewer._start import AXES
+
+_DISTANCE = 4.0
+_NEAREST, _FARTHEST = 1e-4, 10.0  # half the view's height
+
+
+class Camera:
+    """Pixels count from the renderer's lower left corner, and points are in the scene."""
+
+    def __init__(self, renderer: Any) -> None:
+        self._renderer, self._camera = renderer, renderer.GetActiveCamera()
+        self._camera.ParallelProjectionOn()
+
+    @property
+    def direction(self) -> np.ndarray:
+        """The unit vector that it looks along."""
+        return np.array(self._camera.GetDirectionOfProjection())
+
+    @property
+    def pixel(self) -> float:
+        """The length that one pixel covers."""
+        return float(2 * self._camera.GetParallelScale() / self._size[1])
+
+    @property
+    def _size(self) -> np.ndarray:
+        return np.maximum(self._renderer.GetSize(), 1)
+
+    @property
+    def _screen_axes(self) -> np.ndarray:
+        right = np.cross(self.direction, self._camera.GetViewUp())
+        right /= np.linalg.norm(right)
+        return np.array([right, np.cross(right, self.direction)])
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        return (points - self._camera.GetFocalPoint()) @ self._screen_axes.T / self.pixel + self._size / 2
+
+    def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
+        """The points behind pixels, at the depth of the point that the camera turns about."""
+        return (pixels - self._size / 2) * self.pixel @ self._screen_axes + self._camera.GetFocalPoint()
+
+    def outline(self) -> np.ndarray:
+        """(4, 3): the corners of the view."""
+        return self.from_pixels(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * self._size)
+
+    def look(self, towards: np.ndarray, up: str, points: np.ndarray) -> None:
+        """Stand in the direction `towards` from `points`, and fill the view with them."""
+        towards = towards / np.linalg.norm(towards)
+        axis = AXES.index(up)
+        self._camera.SetViewUp(np.eye(3)[axis - 1 if abs(towards[axis]) > 0.99 else axis])
+        self._stand(np.zeros(3), -towards)
+        flat = points @ self._screen_axes.T
+        low, high = flat.min(axis=0), flat.max(axis=0)
+        self._stand((low + high) / 2 @ self._screen_axes, -towards)
+        self._camera.SetParallelScale(0.57 * float(((high - low) * self._size[1] / self._size).max()))
+        self._camera.OrthogonalizeViewUp()
+
+    def zoom(self, factor: float, pixel: np.ndarray) -> None:
+        """Magnify, keeping what is at `pixel` there."""
+        before = self.from_pixels(pixel)
+        self._camera.SetParallelScale(np.clip(self._camera.GetParallelScale() / factor, _NEAREST, _FARTHEST))
+        self.shift(before - self.from_pixels(pixel))
+
+    def pan(self, pixels: np.ndarray) -> None:
+        self.shift(-pixels * self.pixel @ self._screen_axes)
+
+    def shift(self, step: np.ndarray) -> None:
+        self._stand(self._camera.GetFocalPoint() + step, self.direction)
+
+    def turn_about(self, point: np.ndarray) -> None:
+        """Turn about the depth of `point` from now on. The picture stays as it is."""
+        self.shift(self.direction * ((point - self._camera.GetFocalPoint()) @ self.direction))
+
+    def orbit(self, pixels: np.ndarray) -> None:
+        across, upward = -250 * pixels / self._size[1]
+        self._camera.Azimuth(across)
+        self._camera.Elevation(np.clip(upward, -60, 60))
+        self._camera.OrthogonalizeViewUp()
+
+    def _stand(self, focus: np.ndarray, direction: np.ndarray) -> None:
+        self._camera.SetFocalPoint(focus)
+        self._camera.SetPosition(focus - _DISTANCE * direction)
+
+
+def viewpoint(up: str, front: np.ndarray) -> np.ndarray:
+    """A direction to look from: a little above and beside `front`, or the usual front if that is short."""
+    above = np.eye(3)[AXES.index(up)]
+    usual = np.array([0.0, -1, 0] if up == "z" else [0.0, 0, 1])
+    if np.linalg.norm(front) < 0.3:
+        front = usual
+    front = front / np.linalg.norm(front)
+    if abs(front @ above) > 0.8:
+        return front + 0.75 * usual + 0.12 * np.cross(above, usual)
+    return front + 0.25 * above + 0.3 * np.cross(front, above)

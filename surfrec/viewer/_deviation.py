@@ -1,0 +1,68 @@
+"""The signed distance of a fit from a known shape."""
+
+import numpy as np
+from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
+
+from surfrec._files import PathLike
+from surfrec.check import topology
+from surfrec.errors import SurfrecError
+from surfrec.mesh import Mesh
+from surfrec.spatial import distance_to_mesh
+from surfrec.units import factor
+
+_SQUARELY = 0.99  # the cosine within which a point counts as straight above its nearest triangle
+
+
+class Reference:
+    """A mesh to measure from. A closed one has its outside found; an open one is taken as it is wound."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        vertices = np.asarray(mesh.vertices, np.float64)
+        normals = _normals(vertices, mesh.faces)
+        proper = normals.any(axis=1)
+        if not proper.any():
+            raise SurfrecError("the reference has no triangle with an area")
+        state = topology(vertices, mesh.faces)
+        faces = mesh.faces[proper]
+        self._vertices, self._units = vertices, mesh.units
+        self._faces = faces[:, ::-1] if state.watertight and state.volume < 0 else faces
+
+    def deviation(self, mesh: Mesh) -> np.ndarray:
+        """(n,) distances of a mesh's vertices, in its units: positive outside the reference."""
+        ratio = factor(self._units, mesh.units) if self._units and mesh.units else 1.0
+        vertices = self._vertices * ratio
+        origin = vertices.mean(axis=0)
+        vertices, points = vertices - origin, mesh.vertices - origin
+        distance, nearest = distance_to_mesh(points, vertices, self._faces)
+        normals = _normals(vertices, self._faces)[nearest]
+        side = np.einsum("ni,ni->n", points - vertices[self._faces[nearest, 0]], normals)
+        # Beside an edge or a corner one triangle's normal can mislead. VTK weighs all that meet there,
+        # but is too slow for every point.
+        doubtful = np.flatnonzero(np.abs(side) < _SQUARELY * distance)
+        if len(doubtful):
+            exact = vtkImplicitPolyDataDistance()
+            exact.SetInput(Mesh(vertices, self._faces).to_pyvista())
+            side[doubtful] = [exact.EvaluateFunction(point) for point in points[doubtful].tolist()]
+        return np.copysign(distance, side)
+
+
+def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    first, second, third = (vertices[corner] for corner in faces.T)
+    normals = np.cross(second - first, third - first)
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
+
+
+def as_reference(given: Mesh | PathLike | None) -> Reference | None:
+    if given is None:
+        return None
+    if isinstance(given, Mesh):
+        return Reference(given)
+    if not isinstance(given, str) and not hasattr(given, "__fspath__"):
+        raise SurfrecError(f"reference must be a surfrec.Mesh or a file name, not {type(given).__name__}")
+    from surfrec.read import read_mesh
+
+    mesh = read_mesh(given)
+    try:
+        return Reference(mesh)
+    except SurfrecError as error:
+        raise SurfrecError(f"{given}: {error}") from error

@@ -1,0 +1,61 @@
+"""Finding out whether this machine can draw, before VTK is asked to and crashes."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+
+from surfrec.errors import SurfrecError
+
+_WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+_PATIENCE = 60
+_TRIAL = """
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.SetSize(8, 8)
+window.Render()
+print(window.GetClassName(), flush=True)
+"""
+_INSTALL = "install a graphics driver or Mesa (Debian and Ubuntu: apt install libgl1 libegl1 libgl1-mesa-dri)"
+_INSTEAD = "run it on a desktop or through ssh -X, or write a picture with surfrec view --screenshot FILE.png"
+
+
+def require_display() -> None:
+    """Raise `SurfrecError`, saying what to do, unless a window can be opened."""
+    name = os.environ.get("DISPLAY")
+    if not name and sys.platform not in ("win32", "darwin"):
+        raise SurfrecError(f"there is no display to open the viewer on; {_INSTEAD}")
+    if window_class() in _WINDOWLESS:
+        raise SurfrecError(f"the display {name} does not answer, or has no OpenGL; {_INSTEAD}")
+
+
+def window_class() -> str:
+    """The name of the kind of VTK window that works here."""
+    return _try_drawing(os.environ.get("DISPLAY"))
+
+
+@cache
+def _try_drawing(display: str | None) -> str:
+    # Without OpenGL, VTK dies of a segmentation fault, so the first attempt is left to another process.
+    try:
+        trial = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        raise SurfrecError(
+            f"OpenGL did not answer in {_PATIENCE} s; check the display ({display}), or unset DISPLAY"
+        ) from None
+    if trial.returncode == 0:
+        return trial.stdout.split()[-1]
+    cause = trial.stderr.strip().rpartition("\n")[2]
+    if cause.startswith("ModuleNotFoundError"):
+        raise SurfrecError(f"the viewer needs PyVista: pip install pyvista ({cause})")
+    detail = f" ({cause})" if cause.startswith("ImportError") else ""
+    raise SurfrecError(f"the viewer needs OpenGL, and none was found{detail}; {_INSTALL}")

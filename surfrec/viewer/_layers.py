@@ -1,0 +1,109 @@
+"""The parts of a fit that can be laid over its surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyvista as pv
+
+from surfrec.surface import Anatomy, Surface
+from surfrec.viewer._palette import INSIDE, LAYER_COLORS, OUTSIDE
+from surfrec.viewer._space import Space
+
+_MOST_POINTS, _MOST_NORMALS, _MOST_PATCHES = 2_000_000, 40_000, 10_000
+_DRAFT_POINTS = 100_000
+_SIDES = 24
+
+
+class Layer(NamedTuple):
+    """Points or lines in the scene, with the point array "colors".
+
+    Attributes:
+        draft: fewer of them, for drawing while things move.
+        shown: how many things are drawn, of `total`.
+        size: the dots' least diameter, in pixels.
+    """
+
+    drawn: pv.PolyData
+    draft: pv.PolyData
+    shown: int
+    total: int
+    size: float
+
+
+def build_layer(name: str, surface: Surface, anatomy: Anatomy, space: Space, level: int) -> Layer:
+    """The layer of that name. Patches are those of `level`, counted from 1."""
+    color, cloud = _bytes(LAYER_COLORS[name]), anatomy.cloud
+    if name == "points":
+        return _dots(cloud.points, color if cloud.colors is None else cloud.colors, space, 2)
+    if name == "outliers":
+        return _dots(anatomy.outliers, color, space, 7)
+    if name == "constraints":
+        colors = np.where(anatomy.outside[:, None], _bytes(OUTSIDE), _bytes(INSIDE))
+        return _dots(anatomy.constraints, colors, space, 2)
+    if name == "normals":
+        return _lines(_needles(anatomy, space, surface.info.spacing), color, len(cloud.points))
+    if not 1 <= level <= len(anatomy.patches):
+        return _lines(np.empty((0, 2, 3)), color, 0)
+    centres, radii = anatomy.patches[level - 1]
+    rows = _some(len(radii), _MOST_PATCHES)
+    return _lines(_rings(surface, centres[rows], radii[rows], space, level), color, len(radii))
+
+
+def _needles(anatomy: Anatomy, space: Space, spacing: float) -> np.ndarray:
+    cloud = anatomy.cloud
+    if cloud.normals is None:
+        return np.empty((0, 2, 3))
+    rows = _some(len(cloud.points), _MOST_NORMALS)
+    roots, length = space.to_scene(cloud.points[rows]), np.clip(2 * spacing / space.unit[0], 0.008, 0.04)
+    return np.stack([roots, roots + length * space.turn(cloud.normals[rows])], axis=1)
+
+
+def _rings(surface: Surface, centres: np.ndarray, radii: np.ndarray, space: Space, level: int) -> np.ndarray:
+    """(p, sides + 1, 3): where each patch's ball, or a height field's disc, meets the surface."""
+    flat = surface.info.surface == "height"
+    normals = np.tile([0.0, 0.0, 1.0], (len(radii), 1)) if flat else surface.gradient(centres, level=level)
+    normals = space.turn(normals)
+    first = space.turn(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    angles = np.linspace(0, 2 * np.pi, _SIDES + 1)[:, None]
+    circle = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(normals, first)[:, None]
+    rings = centres[:, None] + radii[:, None, None] * circle
+    # A flat circle would sink into every hollow, so it is draped over the surface.
+    values = surface(rings, level=level)[..., None]
+    if flat:
+        return space.to_scene(rings - values * [0, 0, 1])
+    slopes = space.turn(surface.gradient(rings, level=level))
+    return space.to_scene(rings - np.clip(values, -radii[:, None, None], radii[:, None, None]) * slopes)
+
+
+def _dots(points: np.ndarray, colors: np.ndarray, space: Space, size: float) -> Layer:
+    def cloud(most: int) -> pv.PolyData:
+        rows = _some(len(points), most)
+        result = pv.PolyData(space.to_scene(points[rows]))
+        if len(points):
+            result.point_data["colors"] = np.broadcast_to(colors, (len(points), 3))[rows]
+        return result
+
+    drawn = cloud(_MOST_POINTS)
+    draft = cloud(_DRAFT_POINTS) if len(points) > _DRAFT_POINTS else drawn
+    return Layer(drawn, draft, drawn.n_points, len(points), size)
+
+
+def _lines(paths: np.ndarray, color: np.ndarray, total: int) -> Layer:
+    count, length = paths.shape[:2]
+    drawn = pv.PolyData()
+    if count:
+        cells = np.column_stack([np.full(count, length), np.arange(count * length).reshape(count, length)])
+        drawn = pv.PolyData(paths.reshape(-1, 3).astype(np.float32), lines=cells.ravel())
+        drawn.point_data["colors"] = np.tile(color, (count * length, 1))
+    return Layer(drawn, drawn, count, total, 1)
+
+
+def _some(count: int, most: int) -> np.ndarray:
+    """At most `most` rows, at random because every nth would follow a scanner's pattern."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def _bytes(color: str) -> np.ndarray:
+    return np.array(pv.Color(color).int_rgb, np.uint8)

@@ -1,0 +1,70 @@
+"""The viewer's colours, and the scales that turn numbers into them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+
+BACKDROP = ("#10141c", "#28303f")  # bottom, top
+PANEL, CONTROL = "#0e1117", "#262d3a"
+INK, FAINT, MUTED = "#e8ecf3", "#98a3b5", "#525c6c"
+ACCENT, ALARM = "#5cc8ff", "#ff7b72"
+PLAIN = (222, 214, 200)
+NO_DATA = (140, 140, 140)
+INSIDE, OUTSIDE = "#4da3ff", "#ff9440"
+LAYER_COLORS = {
+    "surface": "#ded6c8",
+    "points": "#ffffff",
+    "normals": "#8dff6b",
+    "constraints": OUTSIDE,
+    "patches": "#d13fd6",
+    "outliers": "#ff2d2d",
+}
+
+# No ramp passes through the grey of NO_DATA, and none of the surface's is too dark to show its shading.
+_RAMPS: dict[str, Any] = {
+    "error": ("#4186e6", "#33bfd1", "#7fd98f", "#f7e45a", "#fb9a3c", "#e8383d"),
+    "deviation": ("#2450c8", "#66aef5", "#f3f1e6", "#fb9d59", "#d2222d"),
+    # It leaves its middle quickly, so that the sign can be read right beside the zero contour.
+    "field": (
+        (0, "#c9f3ff"), (0.22, "#4cc0f5"), (0.4, "#2578cf"), (0.485, "#1c4586"), (0.5, "#2a2540"),
+        (0.515, "#5e2a33"), (0.62, "#a84630"), (0.8, "#e58a3c"), (1, "#ffe0a8"),
+    ),
+}  # fmt: skip
+_TABLES = {
+    name: LinearSegmentedColormap.from_list(name, stops, 255)(np.arange(255), bytes=True)[:, :3]
+    for name, stops in _RAMPS.items()
+}
+_COVERED = 99  # per cent of the values that a scale spans, so that a few wild ones do not flatten the rest
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A ramp from `low` to `high`. Values beyond them take the end colours, and NaN is `NO_DATA`."""
+
+    ramp: str
+    low: float
+    high: float
+
+    @classmethod
+    def over(cls, ramp: str, values: np.ndarray, least: float) -> "Scale":
+        """A round, robust range that reaches at least `least`: from zero for errors, else centred on it."""
+        some = values.ravel()[:: 1 + 2 * (values.size // 200_000)]
+        sizes = np.abs(some[np.isfinite(some)])
+        top = round_up(max(float(np.percentile(sizes, _COVERED)) if len(sizes) else 0.0, least))
+        return cls(ramp, 0.0 if ramp == "error" else -top, top)
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """(..., 3) uint8 colours."""
+        place = np.clip((values - self.low) * (254 / (self.high - self.low)) + 0.5, 0, 254)
+        table = np.vstack([_TABLES[self.ramp], np.array(NO_DATA, np.uint8)])
+        return table.take(np.nan_to_num(place, nan=255, copy=False).astype(np.uint8), axis=0)
+
+
+def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8)) -> float:
+    """The least round number that is no smaller than a positive `value`."""
+    power = math.floor(math.log10(value))
+    candidates = (float(f"{step}e{power}") for step in (*steps, 10))
+    return next(number for number in candidates if number >= value * (1 - 1e-9))

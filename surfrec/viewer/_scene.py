@@ -1,0 +1,135 @@
+"""Keeping the 3D view in step with a session."""
+
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from vtkmodules.vtkCommonDataModel import vtkPlane
+from vtkmodules.vtkRenderingCore import vtkCellPicker
+
+from surfrec.viewer._actors import add_actor
+from surfrec.viewer._camera import Camera, viewpoint
+from surfrec.viewer._layers import Layer
+from surfrec.viewer._palette import BACKDROP, Scale
+from surfrec.viewer._session import Session
+from surfrec.viewer._shape import Shape
+from surfrec.viewer._sheet import Sheet
+
+_LIGHTS = (((-0.6, 0.8, 1.0), 0.78), ((1.0, -0.1, 0.6), 0.26), ((0.4, 0.9, -0.5), 0.3))  # from the camera
+
+
+class Scene:
+    """The surface, the layers, the slice and the clicked point."""
+
+    def __init__(self, session: Session, renderer: Any) -> None:
+        self._session, self._renderer = session, renderer
+        self._spacing = session.surface.info.spacing / session.space.unit[0]
+        renderer.set_background(BACKDROP[0], top=BACKDROP[1])
+        for position, intensity in _LIGHTS:
+            renderer.add_light(pv.Light(position=position, light_type="camera light", intensity=intensity))
+        self.camera, self.sheet = Camera(renderer), Sheet(renderer)
+        self._pin = add_actor(renderer, color="#ff4fd8", point_size=13, render_points_as_spheres=True)
+        # Each mesh keeps its own actor, so that going to a draft and back uploads nothing.
+        self._actors: dict[int, tuple[pv.PolyData, Any]] = {}
+        self._painted: dict[int, tuple[str, Scale | None]] = {}
+        self._cut, self._wider_cut = vtkPlane(), vtkPlane()
+
+    def reset_camera(self) -> None:
+        session = self._session
+        front = session.shape.facing() if session.shape else np.zeros(3)
+        if session.surface.info.surface == "height":
+            front = np.array([0.0, 0.0, 1.0])
+        if session.plane:
+            usual = viewpoint(session.up, np.zeros(3))
+            front = session.plane.axes[2] * (-1 if usual @ session.plane.axes[2] < -0.5 else 1)
+        self.look(viewpoint(session.up, front))
+
+    def look(self, towards: np.ndarray) -> None:
+        session = self._session
+        if plane := session.plane:
+            points = plane.corners(plane.whole)
+        elif shape := session.shape:
+            points = np.asarray(shape.drawn.points)[:: 1 + shape.triangles // 100_000]
+        else:
+            points = np.array(np.meshgrid(*[[-1, 1]] * 3)).reshape(3, -1).T * session.space.half
+        self.camera.look(towards, session.up, points)
+
+    def update(self, draft: bool) -> None:
+        """Follow the session. A `draft` is quicker to draw."""
+        session, held, visible = self._session, set(), set()
+        if shape := session.shape:
+            held |= {id(each.drawn) for each in (shape, session.draft) if each}
+            if "surface" in session.shown:
+                chosen = session.draft if draft and session.draft else shape
+                visible.add(self._place_shape(chosen, shape.scales.get(session.coloring)))
+        for name, layer in session.layers.items():
+            held |= {id(layer.drawn), id(layer.draft)}
+            if name in session.shown and layer.shown:
+                visible.add(self._place_layer(layer, layer.draft if draft else layer.drawn))
+        for key, (_, actor) in list(self._actors.items()):
+            actor.SetVisibility(key in visible)
+            if key not in held:
+                self._renderer.RemoveActor(actor)
+                del self._actors[key]
+                self._painted.pop(key, None)
+        self._aim_cuts()
+        self.sheet.update(session, self.camera, draft)
+        self._pin.SetVisibility(session.probe is not None)
+        if session.probe:
+            self._pin.GetMapper().SetInputData(
+                pv.PolyData(session.space.to_scene(session.probe.position[None]))
+            )
+            self._pin.SetPosition(-20 * self.camera.pixel * self.camera.direction)
+        self._renderer.ResetCameraClippingRange()
+
+    def _place_shape(self, shape: Shape, scale: Scale | None) -> int:
+        key, paint = id(shape.drawn), (self._session.coloring, scale)
+        if self._painted.get(key) != paint:
+            self._painted[key] = paint
+            shape.drawn.point_data.set_array(shape.colors(*paint), "colors")
+        look = {"ambient": 0.22, "diffuse": 0.88, "specular": 0.16, "specular_power": 30}
+        self._place(shape.drawn, self._cut, interpolation="phong", **look)
+        return key
+
+    def _place_layer(self, layer: Layer, data: pv.PolyData) -> int:
+        if data.n_lines:
+            actor = self._place(data, self._wider_cut, lighting=False, opacity=0.6)
+        else:
+            actor = self._place(data, self._wider_cut, render_points_as_spheres=True, ambient=0.35)
+            actor.GetProperty().SetPointSize(
+                np.clip(0.55 * self._spacing / self.camera.pixel, layer.size, 10)
+            )
+        actor.SetPosition(-3 * self.camera.pixel * self.camera.direction)  # clear of the surface they lie on
+        return id(data)
+
+    def _place(self, data: pv.PolyData, cut: vtkPlane, **look: Any) -> Any:
+        if id(data) not in self._actors:
+            actor = add_actor(self._renderer, data, **look)
+            actor.GetMapper().AddClippingPlane(cut)
+            self._actors[id(data)] = data, actor
+        return self._actors[id(data)][1]
+
+    def _aim_cuts(self) -> None:
+        """Cut away what would hide the slice, but keep the layers' points that lie just in front of it."""
+        session, direction = self._session, self.camera.direction
+        if plane := session.plane:
+            normal = plane.axes[2]
+            origin, away = plane.offset * normal, normal if normal @ direction > 0 else -normal
+        else:  # out of the way: removing the planes would make VTK upload every mesh again
+            origin, away = -100 * direction, direction
+        for cut, depth in ((self._cut, 0.0), (self._wider_cut, self._spacing)):
+            cut.SetOrigin(origin - depth * away)
+            cut.SetNormal(away)
+
+    def pick(self, pixel: np.ndarray) -> tuple[np.ndarray | None, bool]:
+        """The point of the surface or slice at a pixel, if any, and whether it is on the surface."""
+        session, picker = self._session, vtkCellPicker()
+        self.update(False)
+        picker.SetTolerance(1e-7)
+        picker.PickFromListOn()
+        picker.AddPickList(self.sheet.picture)
+        if session.shape and id(session.shape.drawn) in self._actors:
+            picker.AddPickList(self._actors[id(session.shape.drawn)][1])
+        if not picker.Pick(*pixel.tolist(), 0, self._renderer):
+            return None, False
+        return np.array(picker.GetPickPosition()), picker.GetActor() is not self.sheet.picture

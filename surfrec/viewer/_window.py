@@ -1,0 +1,146 @@
+"""The window: the 3D view beside the panel, drawn into a file or kept open."""
+
+import gc
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pyvista as pv
+from PIL import Image
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkWindowToImageFilter
+
+from surfrec._files import PathLike, replacing
+from surfrec.errors import SurfrecError
+from surfrec.viewer import _panel
+from surfrec.viewer._actors import Overlay
+from surfrec.viewer._canvas import Control
+from surfrec.viewer._cards import help_card, message_card, probe_card
+from surfrec.viewer._display import window_class
+from surfrec.viewer._loop import Loop
+from surfrec.viewer._palette import FAINT, PANEL
+from surfrec.viewer._scene import Scene
+from surfrec.viewer._session import Session
+
+_MARGIN = 16
+
+
+def present(session: Session, screenshot: PathLike | None) -> None:
+    """Write a picture of the session, or with no `screenshot` let the user work on it until they quit."""
+    with closing(session.worker), closing(Window(session, off_screen=screenshot is not None)) as window:
+        if screenshot is None:
+            with _collecting_garbage():
+                Loop(window).run()
+            return
+        picture = window.picture()
+        if session.alarmed:
+            raise SurfrecError(session.message)
+        with replacing(screenshot) as file:
+            picture.save(file, "PNG")
+
+
+class Window:
+    """Draws a session.
+
+    Attributes:
+        controls: the panel's, as last drawn.
+        view_width: the pixels to the left of the panel.
+    """
+
+    def __init__(self, session: Session, *, off_screen: bool) -> None:
+        self.session = session
+        with _window_class(window_class()):
+            self.plotter = pv.Plotter(
+                off_screen=off_screen,
+                notebook=False,
+                window_size=list(session.size),
+                lighting="none",
+                theme=pv.themes.Theme(),
+            )
+        self._window, self._view = self.plotter.render_window, self.plotter.renderer
+        self._window.SetWindowName(f"surfrec: {session.title}")
+        # A large mesh's triangles are smaller than a pixel, and smoothing them costs more than it shows.
+        self._window.SetMultiSamples(0 if session.large and not off_screen else 4)
+        self._side = vtkRenderer()
+        self._side.SetBackground(pv.Color(PANEL).float_rgb)
+        self._window.AddRenderer(self._side)
+        self.scene = Scene(session, self._view)
+        self._panel = Overlay(self._side)
+        self._help, self._probe, self._message = (Overlay(self._view) for _ in range(3))
+        self.plotter.add_axes(
+            color=FAINT, x_color="#ff7b72", y_color="#7ee787", z_color="#5cc8ff", viewport=(0, 0, 0.12, 0.15)
+        )
+        self.controls: dict[str, Control] = {}
+        self._lay_out()
+        self.scene.reset_camera()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        width, height = self._window.GetSize()
+        return max(width, 2), max(height, 1)
+
+    def on_panel(self, pixel: np.ndarray) -> tuple[float, float]:
+        """A pixel of the window, in the panel's points."""
+        return (pixel[0] - self.view_width) / self.zoom, (self.size[1] - pixel[1]) / self.zoom
+
+    def _lay_out(self) -> None:
+        width, height = self.size
+        self.zoom = max(min(height / _panel.HEIGHT, width / 2.5 / _panel.WIDTH), 0.3)
+        self.view_width = max(width - round(_panel.WIDTH * self.zoom), 1)
+        self._view.SetViewport(0, 0, self.view_width / width, 1)
+        self._side.SetViewport(self.view_width / width, 0, 1, 1)
+
+    def draw(self, draft: bool = False) -> None:
+        self._lay_out()
+        session, zoom, height = self.session, self.zoom, self.size[1]
+        self.scene.update(draft)
+        panel = _panel.Panel(session, self.scene, height / zoom, zoom)
+        self.controls = panel.controls
+        self._panel.show(panel.canvas.image)
+        margin = round(_MARGIN * zoom)
+        keys, probe, message = (card(session, zoom) for card in (help_card, probe_card, message_card))
+        self._help.show(keys, margin, height - margin - (keys.height if keys else 0))
+        width, tall = probe.size if probe else (0, 0)
+        self._probe.show(probe, self.view_width - margin - width, height - margin - tall)
+        self._message.show(message, (self.view_width - (message.width if message else 0)) // 2, margin)
+        self._window.Render()
+
+    def picture(self) -> Image.Image:
+        """The window, once all work in hand is done."""
+        self.session.worker.finish()
+        self.draw()
+        grab = vtkWindowToImageFilter()
+        grab.SetInput(self._window)
+        grab.ReadFrontBufferOff()
+        grab.ShouldRerenderOff()
+        grab.Update()
+        pixels = np.asarray(pv.wrap(grab.GetOutput()).active_scalars)
+        return Image.fromarray(pixels.reshape(self.size[1], self.size[0], 3)[::-1])
+
+    def close(self) -> None:
+        self.plotter.close()
+
+
+@contextmanager
+def _window_class(name: str) -> Iterator[None]:
+    """Send VTK straight to the kind of window that works, past those whose failures it would print."""
+    variable = "VTK_DEFAULT_OPENGL_WINDOW"
+    chosen = variable in os.environ
+    os.environ.setdefault(variable, name)
+    try:
+        yield
+    finally:
+        if not chosen:
+            del os.environ[variable]
+
+
+@contextmanager
+def _collecting_garbage() -> Iterator[None]:
+    """The command line turns the collector off, but a window lives long and its frames make cycles."""
+    was_on = gc.isenabled()
+    gc.enable()
+    try:
+        yield
+    finally:
+        if not was_on:
+            gc.disable()

@@ -1,0 +1,22 @@
+"""Numbers as the viewer writes them."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Short, with an exponent only for the very small and the very large."""
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    if rounded == 0 or 1e-3 <= abs(rounded) < 1e6:
+        return f"{rounded:g}"
+    mantissa, _, power = f"{rounded:.{digits - 1}e}".partition("e")
+    return f"{float(mantissa):g}e{int(power)}" if power else mantissa
+
+
+def length(value: float, units: str | None, digits: int = 3) -> str:
+    return f"{number(value, digits)} {units or ''}".strip()
+
+
+def coordinate(value: float, size: float) -> str:
+    """To about a hundred-thousandth of the model's `size`, however far the model is from the origin."""
+    decimals = max(0, 4 - math.floor(math.log10(size)))
+    return f"{value:z.{decimals}f}" if decimals < 10 else number(value, 6)
