@@ -10,7 +10,7 @@ from surfrec.errors import SurfrecError
 from surfrec.meshing.finish import FEWEST_SUPPORTERS
 from surfrec.prepare.graph import Graph
 
-_MOUTH = 1.5  # the outline enters a bay whose mouth is this many reaches wide
+_MOUTH = 1.4  # the outline enters a bay whose mouth is this many reaches wide
 _DENT = 0.6  # and runs straight past a dent that is less than this many deep
 
 
@@ -50,7 +50,7 @@ def may_be_outermost(graph: Graph) -> np.ndarray:
         around = graph.neighbours[start:stop, 1:]
         x, y = (graph.points[:, axis][around] - graph.points[start:stop, axis, None] for axis in range(2))
         angles = np.sort(np.arctan2(y, x), axis=1)
-        return np.diff(angles, append=angles[:, :1] + np.float32(2 * np.pi)).max(axis=1) > np.radians(110)
+        return np.diff(angles, append=angles[:, :1] + np.float32(2 * np.pi)).max(axis=1) > np.radians(120)
 
     if len(graph.points) < 10_000:
         return np.ones(len(graph.points), bool)

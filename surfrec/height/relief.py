@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from surfrec.interpolate import Multilevel
 
-_EPSILON = 0.1
+_EPSILON = 0.3  # less is a little better on smooth data; more, in the gaps of rough data
+_NEIGHBOURS = 20  # in a patch
 _TRIAL = 4000  # places on which a choice is tried
 
 
@@ -18,12 +20,14 @@ class Relief:
     function: Multilevel
 
     @classmethod
-    def fit(cls, plan: np.ndarray, heights: np.ndarray, kernel: str, noise: float | None) -> "Relief":
-        """Smooth away `noise` from Morton-ordered places; with None, as much as predicts them best."""
-        if noise is None:
-            return cls(Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing="auto"))
-        smoothing = _smoothing(plan, heights, kernel, noise) if noise else 0.0
-        return cls(Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing=smoothing))
+    def fit(
+        cls, plan: np.ndarray, heights: np.ndarray, kernel: str, smoothing: float | Literal["auto"]
+    ) -> "Relief":
+        return cls(
+            Multilevel(
+                plan, heights, kernel=kernel, epsilon=_EPSILON, neighbors=_NEIGHBOURS, smoothing=smoothing
+            )
+        )
 
     @classmethod
     def restore(cls, state: Mapping[str, np.ndarray]) -> "Relief":
@@ -53,7 +57,7 @@ class Relief:
         return levels
 
 
-def _smoothing(plan: np.ndarray, heights: np.ndarray, kernel: str, noise: float) -> float:
+def smoothing_for(noise: float, plan: np.ndarray, heights: np.ndarray, kernel: str) -> float:
     """The smoothing that leaves a residual just under the noise, found on a few stretches of the data."""
     rows = np.arange(len(plan))
     if len(plan) > _TRIAL:
@@ -62,7 +66,7 @@ def _smoothing(plan: np.ndarray, heights: np.ndarray, kernel: str, noise: float)
     low, high = -4.0, 6.0
     for _ in range(7):
         middle = (low + high) / 2
-        trial = Multilevel(plan, heights, kernel=kernel, epsilon=_EPSILON, smoothing=10**middle)
+        trial = Relief.fit(plan, heights, kernel, 10**middle).function
         if np.sqrt(np.mean((trial(plan) - heights) ** 2)) < 0.92 * noise:
             low = middle
         else:

@@ -16,7 +16,7 @@ from surfrec.height.sheet import Sheet
 from surfrec.height.survey import flat, to_plan
 from surfrec.info import FitInfo
 from surfrec.mesh import Mesh
-from surfrec.meshing.finish import Distance, Evidence, Extraction, guaranteed, paint
+from surfrec.meshing.finish import Distance, Evidence, Extraction, guaranteed, nearest_evidence, vertex_error
 from surfrec.meshing.options import MeshOptions, require_room
 from surfrec.model import parts
 from surfrec.model.archive import Archive
@@ -87,16 +87,16 @@ class HeightSurface(Surface):
         faces = sheet.faces(vertices[:, 2])
 
         progress("measuring")
-        evidence = Evidence(flat(to_plan(self._frame, self._points)), self._reach, self._colors)
-        aside, under = TriangleTree(flat(sheet.plan), faces).nearest(evidence.points)
+        plan, corners = to_plan(self._frame, self._points), flat(sheet.plan)
+        evidence = Evidence(flat(plan), self._reach, self._colors)
+        aside, under = TriangleTree(corners, faces).nearest(evidence.points)
         covered = aside < 0.1 * self._reach
         gaps = _vertical_gaps(self._points, vertices, faces[under])
-        gaps[~covered] = abs(
-            self._lifted(relief, to_plan(self._frame, self._points[~covered])) - self._points[~covered]
-        )[:, 2]
-        error, colors = paint(flat(sheet.plan), evidence, gaps.astype(np.float32))
+        gaps[~covered] = abs(self._lifted(relief, plan[~covered])[:, 2] - self._points[~covered, 2])
+        near, reaches, colors = nearest_evidence(corners, evidence)
+        error = vertex_error(near, reaches, gaps.astype(np.float32), 1.0)
         notes = ["distances are vertical" + ", before the z scale" * (options.z_scale != 1)]
-        if beyond := np.count_nonzero(~covered):
+        if beyond := int(np.count_nonzero(~covered)):
             notes.append(f"the sheet leaves out {beyond:,} point{'s' * (beyond > 1)} too far from the others")
 
         vertices[:, 2] *= options.z_scale

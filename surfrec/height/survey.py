@@ -10,17 +10,18 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from surfrec._quantiles import median, quantile
+from surfrec._quantiles import median
 from surfrec.errors import SurfrecError
 from surfrec.prepare.frame import FARTHEST, Frame
 from surfrec.prepare.graph import FEWEST, Graph
 from surfrec.prepare.noise import estimate_noise
 from surfrec.prepare.planes import local_planes
-from surfrec.spatial import spatial_order
 
 _JUDGED = 20  # fewer points than this are no evidence against one another
 _GENTLE = 0.1  # the slope to which heights are scaled, so that distance to a plane is vertical
 _ROUNDS = 4
+_SAME = 2e-7  # of the frame: a few float32 steps
+_LAYERED = 0.12  # the share of places whose nearest neighbour is on another layer
 
 
 def to_plan(frame: Frame, points: np.ndarray) -> np.ndarray:
@@ -59,8 +60,16 @@ class Survey:
         require_breadth(self.plan[kept])
         return Survey(self.plan[kept], self.heights[kept], self.graph.without(rejected))
 
-    def merged(self, group: np.ndarray) -> "Survey":
-        """The mean of each group. Groups must be numbered in order of their first member."""
+    def nearest(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each place's nearest other place, and the distance to it."""
+        first, second = self.graph.neighbours[:, 0], self.graph.neighbours[:, 1]
+        nearest = np.where(second == np.arange(len(second)), first, second)
+        return nearest, np.hypot(*(self.plan.take(nearest, axis=0) - self.plan).T)
+
+    def joined(self, these: np.ndarray, those: np.ndarray) -> "Survey":
+        """With the mean of each group that the pairs of places link."""
+        links = coo_array((np.ones(len(these), bool), (these, those)), (len(self.plan),) * 2)
+        group = connected_components(links, directed=False)[1]
         counts = np.bincount(group)
         x, y, heights = (np.bincount(group, column) / counts for column in (*self.plan.T, self.heights))
         return Survey.of(np.c_[x, y], heights, np.append(group, -1).astype(np.int32)[self.graph.home])
@@ -93,6 +102,17 @@ def require_breadth(plan: np.ndarray) -> None:
         )
 
 
+def refuse_wall(survey: Survey, scale: float) -> None:
+    """A wall with some noise is a narrow strip in plan, and far taller than it is thick."""
+    probes = slice(None, None, max(1, len(survey.plan) // 5000))
+    plan, around = survey.plan[probes], survey.heights[survey.graph.neighbours[probes]]
+    width = thinness(plan[abs(plan).max(axis=1) < 10])
+    if width < 0.02 and median(around.std(axis=1)) > max(2 * width * scale, 0.3 * around.std()):
+        raise SurfrecError(
+            "the points lie on a vertical wall, so they are no height field; use --surface open"
+        )
+
+
 def thinness(plan: np.ndarray) -> float:
     """The places' spread across their main direction, over that along it."""
     few = plan - plan.mean(axis=0)
@@ -100,21 +120,22 @@ def thinness(plan: np.ndarray) -> float:
     return float(np.sqrt(max(across, 0) / along)) if along > 0 else 0.0
 
 
-def in_order(plan: np.ndarray) -> np.ndarray:
-    """The permutation that puts places in Morton order."""
-    return spatial_order(flat(plan))
-
-
-def layered_share(survey: Survey, scale: float) -> float:
-    """The share of places whose nearest neighbour is on another layer, as under a canopy or a roof."""
+def is_layered(survey: Survey, scale: float) -> bool:
+    """Whether many places have several heights, as under a canopy or an overhang."""
     graph, heights = survey.graph, survey.heights
     if len(heights) < _JUDGED:
-        return 0.0
+        return False
     probes = slice(None, None, max(1, len(heights) // 20_000))
-    around = heights[graph.neighbours[probes]]
-    step, relief = abs(around[:, 1] - around[:, 0]), quantile(heights, 0.98) - quantile(heights, 0.02)
-    least = np.maximum(scale * graph.reach[probes], 0.05 * relief)
-    return float(np.mean((step > least) & (step > 0.3 * np.ptp(around, axis=1))))
+    around = heights[graph.neighbours[probes]].clip(*np.quantile(heights[probes], [0.02, 0.98]))
+    near, far = (abs(around[:, rank] - around[:, 0]) for rank in (1, -1))
+    leaps = near > np.maximum(scale * graph.reach[probes], 0.05 * np.ptp(around))
+    # On one surface, however steep, near neighbours differ less than far ones.
+    if leaps.mean() < _LAYERED or near.mean() < 0.7 * far.mean():
+        return False
+    # Noise that is wider than the spacing leaps too, but is spread like a bell.
+    scatter = around - around.mean(axis=1, keepdims=True)
+    skew, kurtosis = (np.mean((scatter / scatter.std()) ** power) for power in (3, 4))
+    return bool(abs(skew) > 0.15 or not 2.3 < kurtosis < 3.3)
 
 
 def hidden(survey: Survey, scale: float) -> np.ndarray:
@@ -123,23 +144,24 @@ def hidden(survey: Survey, scale: float) -> np.ndarray:
     return survey.heights < survey.heights[around].max(axis=1) - 0.5 * scale * reach
 
 
-def merge_coincident(survey: Survey) -> Survey:
-    """Merge repeated places, and close ones so unlike in height that passing through both raises a spike."""
+def merge_repeats(survey: Survey) -> Survey:
+    """One mean height for each place that occurs more than once."""
     while True:
-        graph, count = survey.graph, len(survey.plan)
-        nearest = np.where(graph.neighbours[:, 1] == np.arange(count), *graph.neighbours.T[:2])
-        gaps = np.hypot(*(survey.plan[nearest] - survey.plan).T)
-        close = np.flatnonzero((gaps <= 0.05 * graph.reach) | (gaps < 1e-6))
-        low, high = np.quantile(survey.heights[graph.neighbours[close]], [0.2, 0.8], axis=1)
-        step = abs(survey.heights[nearest[close]] - survey.heights[close])
-        steep = step * graph.reach[close] > 10 * (high - low) * gaps[close]
-        close = close[(gaps[close] < 1e-6) | steep]
-        if len(close) == 0:
+        nearest, gaps = survey.nearest()
+        repeated = np.flatnonzero(gaps < _SAME)
+        if len(repeated) == 0:
             return survey
-        links = coo_array((np.ones(len(close), bool), (close, nearest[close])), (count, count))
-        survey = survey.merged(connected_components(links, directed=False)[1])
-        if not (gaps[close] < 1e-6).any():
-            return survey
+        survey = survey.joined(repeated, nearest[repeated])
+
+
+def merge_steep_pairs(survey: Survey) -> Survey:
+    """Merge close places that are so unlike in height that passing through both would raise a spike."""
+    (nearest, gaps), graph, heights = survey.nearest(), survey.graph, survey.heights
+    close = np.flatnonzero(gaps < 0.12 * graph.reach)
+    low, high = np.quantile(heights[graph.neighbours[close]], [0.2, 0.8], axis=1)
+    step, gap = abs(heights[nearest[close]] - heights[close]), gaps[close] / graph.reach[close]
+    close = close[(step > 8 * (high - low) * gap) & ((gap < 0.04) | (step > 0.05 * np.ptp(heights)))]
+    return survey.joined(close, nearest[close]) if len(close) else survey
 
 
 def without_outliers(survey: Survey) -> Survey:
@@ -156,13 +178,11 @@ def without_outliers(survey: Survey) -> Survey:
 
 
 def isolated(graph: Graph) -> np.ndarray:
-    """Points far from the rest, by the standard of their own nearest neighbours."""
+    """Points, alone or in twos and threes, far from the rest by the standard of their nearest neighbours."""
     far = np.flatnonzero(graph.reach > 5 * median(graph.reach))
+    third = np.linalg.norm(graph.points[graph.neighbours[far, 3]] - graph.points[far], axis=1)
     mask = np.zeros(len(graph.reach), bool)
-    mask[far] = graph.reach[far] > 8 * graph.reach[graph.neighbours[far]].min(axis=1)
-    third = graph.points[graph.neighbours[far, min(3, graph.neighbours.shape[1] - 1)]] - graph.points[far]
-    lonely = np.linalg.norm(third, axis=1) > 8 * graph.reach[graph.neighbours[far]].min(axis=1)
-    mask[far] &= lonely | (graph.reach[far] > 0.5)
+    mask[far] = third > 5 * graph.reach[graph.neighbours[far]].min(axis=1)
     return mask
 
 
