@@ -8,7 +8,7 @@ from PIL import Image
 from vtkmodules.vtkRenderingCore import vtkActor, vtkActor2D, vtkImageMapper, vtkPolyDataMapper
 
 
-def add_actor(renderer: Any, data: pv.PolyData | None = None, **look: Any) -> vtkActor:
+def add_actor(renderer: Any, data: pv.PolyData | None = None, **look: Any) -> Any:
     """Geometry, coloured by its point array "colors" if it has one. `look` is for `pyvista.Property`."""
     mapper = vtkPolyDataMapper()
     mapper.SetInputData(pv.PolyData() if data is None else data)

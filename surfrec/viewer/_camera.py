@@ -1,4 +1,4 @@
-"""An orthographic camera, in which sizes can be compared across the picture and zoom passes through nothing."""
+"""An orthographic camera: sizes compare across the picture, and zooming never passes through the model."""
 
 from typing import Any
 
@@ -95,5 +95,5 @@ def viewpoint(up: str, front: np.ndarray) -> np.ndarray:
         front = usual
     front = front / np.linalg.norm(front)
     if abs(front @ above) > 0.8:
-        return front + 0.75 * usual + 0.12 * np.cross(above, usual)
+        return front + 0.5 * usual + 0.06 * np.cross(above, usual)
     return front + 0.25 * above + 0.3 * np.cross(front, above)

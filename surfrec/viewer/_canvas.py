@@ -28,6 +28,11 @@ class Control(NamedTuple):
     act: Callable[[float], None]
     drags: bool = False
 
+    def holds(self, x: float, y: float) -> bool:
+        left, top, right, bottom = self.box
+        slack = 12 * self.drags  # a slider's knob overhangs its ends
+        return left - slack <= x <= right + slack and top <= y <= bottom
+
 
 @cache
 def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyvista as pv
+from PIL import ImageColor
 
 from surfrec.surface import Anatomy, Surface
 from surfrec.viewer._palette import INSIDE, LAYER_COLORS, OUTSIDE
@@ -11,7 +12,6 @@ from surfrec.viewer._space import Space
 
 _MOST_POINTS, _MOST_NORMALS, _MOST_PATCHES = 2_000_000, 40_000, 10_000
 _DRAFT_POINTS = 100_000
-_SIDES = 24
 
 
 class Layer(NamedTuple):
@@ -34,7 +34,7 @@ def build_layer(name: str, surface: Surface, anatomy: Anatomy, space: Space, lev
     """The layer of that name. Patches are those of `level`, counted from 1."""
     color, cloud = _bytes(LAYER_COLORS[name]), anatomy.cloud
     if name == "points":
-        return _dots(cloud.points, color if cloud.colors is None else cloud.colors, space, 2)
+        return _dots(cloud.points, color if cloud.colors is None else cloud.colors, space, 2, cloud.normals)
     if name == "outliers":
         return _dots(anatomy.outliers, color, space, 7)
     if name == "constraints":
@@ -64,23 +64,27 @@ def _rings(surface: Surface, centres: np.ndarray, radii: np.ndarray, space: Spac
     normals = np.tile([0.0, 0.0, 1.0], (len(radii), 1)) if flat else surface.gradient(centres, level=level)
     normals = space.turn(normals)
     first = space.turn(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-    angles = np.linspace(0, 2 * np.pi, _SIDES + 1)[:, None]
+    angles = np.linspace(0, 2 * np.pi, 25 if len(radii) > 500 else 97)[:, None]
     circle = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(normals, first)[:, None]
     rings = centres[:, None] + radii[:, None, None] * circle
     # A flat circle would sink into every hollow, so it is draped over the surface.
-    values = surface(rings, level=level)[..., None]
+    values, slopes = surface(rings, level=level)[..., None], surface.gradient(rings, level=level)
     if flat:
-        return space.to_scene(rings - values * [0, 0, 1])
-    slopes = space.turn(surface.gradient(rings, level=level))
-    return space.to_scene(rings - np.clip(values, -radii[:, None, None], radii[:, None, None]) * slopes)
+        return space.to_scene(rings - values / slopes[..., 2:] * [0, 0, 1])
+    furthest = radii[:, None, None]
+    return space.to_scene(rings - np.clip(values, -furthest, furthest) * space.turn(slopes))
 
 
-def _dots(points: np.ndarray, colors: np.ndarray, space: Space, size: float) -> Layer:
+def _dots(
+    points: np.ndarray, colors: np.ndarray, space: Space, size: float, normals: np.ndarray | None = None
+) -> Layer:
     def cloud(most: int) -> pv.PolyData:
         rows = _some(len(points), most)
         result = pv.PolyData(space.to_scene(points[rows]))
         if len(points):
             result.point_data["colors"] = np.broadcast_to(colors, (len(points), 3))[rows]
+        if normals is not None:
+            result.point_data.active_normals = np.asarray(space.turn(normals[rows]), "f4")
         return result
 
     drawn = cloud(_MOST_POINTS)
@@ -106,4 +110,4 @@ def _some(count: int, most: int) -> np.ndarray:
 
 
 def _bytes(color: str) -> np.ndarray:
-    return np.array(pv.Color(color).int_rgb, np.uint8)
+    return np.array(ImageColor.getrgb(color), np.uint8)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from surfrec.viewer._window import Window
 
 _SLOW_FRAME = 0.05  # seconds
-_REST = 0.3  # seconds without motion, after which a draft is drawn in full
+_REST = 0.3  # seconds without motion before a draft is drawn in full; longer when that holds things up
 _NAP = 0.008
 
 
@@ -37,9 +37,9 @@ class Loop:
     def run(self) -> None:
         """Return when the user quits, and any export has been written."""
         self._listen()
-        self._window.draw()
-        self._interactor.Initialize()
         self._session.prepare_draft()
+        self._draw()
+        self._interactor.Initialize()
         while self._open:
             self.turn()
         if self._session.exporting:
@@ -55,7 +55,7 @@ class Loop:
 
     def _draw(self) -> bool:
         started = time.perf_counter()
-        moving = started - self._moved < _REST
+        moving = started - self._moved < _REST * min(max(2 * self._frame_seconds, 1), 4)
         if not self._stale and (moving or not self._drafted):
             return False
         self._stale, self._drafted = False, moving and self._frame_seconds > _SLOW_FRAME

@@ -57,13 +57,10 @@ class Mouse:
 
     def _press_panel(self, at: np.ndarray) -> Drag | None:
         window = self._window
-        x, y = window.on_panel(at)
-        for (left, top, right, bottom), act, drags in window.controls.values():
-            slack = 12 * drags  # a slider's knob overhangs its ends
-            if left - slack <= x <= right + slack and top <= y <= bottom:
-                break
-        else:
+        control = next((each for each in window.controls.values() if each.holds(*window.on_panel(at))), None)
+        if control is None:
             return None
+        (left, _, right, _), act, drags = control
 
         def follow(at: np.ndarray, step: np.ndarray) -> None:
             act(float(np.clip((window.on_panel(at)[0] - left) / (right - left), 0, 1)))

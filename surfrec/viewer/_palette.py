@@ -67,4 +67,4 @@ def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8)
     """The least round number that is no smaller than a positive `value`."""
     power = math.floor(math.log10(value))
     candidates = (float(f"{step}e{power}") for step in (*steps, 10))
-    return next(number for number in candidates if number >= value * (1 - 1e-9))
+    return next(number for number in candidates if number >= value * (1 - 1e-6))

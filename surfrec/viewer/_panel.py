@@ -9,7 +9,15 @@ import numpy as np
 from surfrec.viewer._canvas import Canvas, Control
 from surfrec.viewer._keys import LAYER_KEYS, slice_along
 from surfrec.viewer._palette import (
-    ACCENT, CONTROL, FAINT, INK, LAYER_COLORS, MUTED, NO_DATA, PANEL, Scale,
+    ACCENT,
+    CONTROL,
+    FAINT,
+    INK,
+    LAYER_COLORS,
+    MUTED,
+    NO_DATA,
+    PANEL,
+    Scale,
 )  # fmt: skip
 from surfrec.viewer._scene import Scene
 from surfrec.viewer._session import Session

@@ -1,14 +1,10 @@
-"""The plane that a slice lies in, and the field sampled on it. All in the scene's coordinates."""
+"""The plane that a slice lies in, in the scene's coordinates."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from surfrec.surface import Surface
-from surfrec.viewer._space import Space
-
-SAMPLES = 512
 _MARGIN = 0.06
 
 Vector = tuple[float, float, float]
@@ -68,13 +64,3 @@ class Plane:
         flat = hits @ self.axes[:2].T
         low, high = np.maximum(flat.min(0), -self._reach[:2]), np.minimum(flat.max(0), self._reach[:2])
         return self.whole if (low >= high).any() else (low[0], high[0], low[1], high[1])
-
-
-def sample(
-    surface: Surface, space: Space, plane: Plane, part: Rectangle, level: int | None, count: int = SAMPLES
-) -> np.ndarray:
-    """(count, count) float32 values from corner to corner of `part`; a row runs along the first axis."""
-    origin, right, _, top = space.to_world(plane.corners(part))
-    steps = np.linspace(0, 1, count)[:, None]
-    points = (origin + steps * (top - origin))[:, None] + steps * (right - origin)
-    return surface(points, level=level).astype(np.float32)

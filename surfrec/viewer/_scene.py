@@ -15,7 +15,7 @@ from surfrec.viewer._session import Session
 from surfrec.viewer._shape import Shape
 from surfrec.viewer._sheet import Sheet
 
-_LIGHTS = (((-0.6, 0.8, 1.0), 0.78), ((1.0, -0.1, 0.6), 0.26), ((0.4, 0.9, -0.5), 0.3))  # from the camera
+_LIGHTS = (((-0.8, 0.8, 0.9), 0.8), ((0.7, -0.6, 0.7), 0.3), ((0.4, 0.9, -0.5), 0.3))  # from the camera
 
 
 class Scene:
@@ -95,10 +95,11 @@ class Scene:
         if data.n_lines:
             actor = self._place(data, self._wider_cut, lighting=False, opacity=0.6)
         else:
-            actor = self._place(data, self._wider_cut, render_points_as_spheres=True, ambient=0.35)
-            actor.GetProperty().SetPointSize(
-                np.clip(0.55 * self._spacing / self.camera.pixel, layer.size, 10)
-            )
+            actor = self._place(data, self._wider_cut, ambient=0.2, interpolation="phong")
+            size = np.clip(0.55 * self._spacing / self.camera.pixel, layer.size, 10)
+            actor.GetProperty().SetPointSize(size)
+            # Small dots are shaded by their normals instead, which shows the shape of a bare cloud.
+            actor.GetProperty().SetRenderPointsAsSpheres(bool(size >= 5))
         actor.SetPosition(-3 * self.camera.pixel * self.camera.direction)  # clear of the surface they lie on
         return id(data)
 
@@ -124,12 +125,22 @@ class Scene:
     def pick(self, pixel: np.ndarray) -> tuple[np.ndarray | None, bool]:
         """The point of the surface or slice at a pixel, if any, and whether it is on the surface."""
         session, picker = self._session, vtkCellPicker()
-        self.update(False)
         picker.SetTolerance(1e-7)
         picker.PickFromListOn()
         picker.AddPickList(self.sheet.picture)
-        if session.shape and id(session.shape.drawn) in self._actors:
-            picker.AddPickList(self._actors[id(session.shape.drawn)][1])
-        if not picker.Pick(*pixel.tolist(), 0, self._renderer):
-            return None, False
-        return np.array(picker.GetPickPosition()), picker.GetActor() is not self.sheet.picture
+        shape = session.shape if "surface" in session.shown else None
+        target = add_actor(self._renderer, self._triangles_round(shape, pixel) if shape else None)
+        target.GetMapper().AddClippingPlane(self._cut)
+        picker.AddPickList(target)
+        found = picker.Pick(pixel[0], pixel[1], 0, self._renderer)
+        self._renderer.RemoveActor(target)
+        return (np.array(picker.GetPickPosition()), picker.GetActor() is target) if found else (None, False)
+
+    def _triangles_round(self, shape: Shape, pixel: np.ndarray) -> pv.PolyData | None:
+        """Those not wholly to one side of a pixel. VTK's picker would take a second to try millions."""
+        points, faces = np.asarray(shape.drawn.points), shape.extraction.mesh.faces
+        x, y = (self.camera.to_pixels(points) - pixel).T
+        sides = sum(beyond.view(np.uint8) << bit for bit, beyond in enumerate((x < -1, x > 1, y < -1, y > 1)))
+        first, second, third = (np.take(sides, corner) for corner in faces.T)
+        near = faces[first & second & third == 0]
+        return pv.PolyData.from_regular_faces(points, near) if len(near) else None

@@ -23,7 +23,7 @@ from surfrec.viewer._space import Space
 from surfrec.viewer._start import AXES, COLORINGS, Start
 from surfrec.viewer._worker import Worker
 
-DRAFT_TRIANGLES = 100_000
+DRAFT_TRIANGLES = 60_000
 ISO_STEPS = 50
 _SURVEYS = (".las", ".laz", ".e57", ".ptx", ".pts")
 
@@ -59,7 +59,6 @@ class Session:
         self.level, self.iso = self.levels if start.level is None else start.level, start.iso
         if not 0 <= self.level <= self.levels:
             raise SurfrecError(f"level must be from 0 to {self.levels}, not {self.level}")
-        self.iso_limit = round_up(max(0.03 * self.space.unit[2], abs(start.iso)), (1, 2, 5))
         surveyed = info.surface == "height" or Path(info.source).suffix.lower() in _SURVEYS
         self.up = start.up or ("z" if surveyed else "y")
         self.plane: Plane | None = None
@@ -69,15 +68,15 @@ class Session:
         self.probe: Probe | None = None
         self.message, self.alarmed, self.helping = "", False, False
         self.worker = Worker()
-        self._cell_size, self._exporting = start.cell_size, False
+        self._cell_size, self._exporting = extraction.cell_size if extraction else start.cell_size, False
         self._fitted: dict[bool, Shape] = {}  # the finished fit's mesh (False) and draft (True)
         first = Shape.of(extraction or surface._extract(self._options(False)), self.space, reference)
         self.shape: Shape | None = first
         self.draft: Shape | None = None
         if (self.level, self.iso) == (self.levels, 0):
             self._fitted[False] = first
-        self._cell_size = start.cell_size or (extraction and extraction.cell_size)
-        self.large = first.triangles > 3 * DRAFT_TRIANGLES
+        self.iso_limit = round_up(max(_iso_reach(surface, first, self.space), abs(start.iso)), (1, 2, 5))
+        self.large = first.triangles > 4 * DRAFT_TRIANGLES
         self._draft_cell = first.extraction.cell_size * math.sqrt(first.triangles / DRAFT_TRIANGLES)
         lacking = {"scan": first.extraction.mesh.colors is None, "deviation": reference is None}
         self.colorings = [name for name in COLORINGS if not lacking.get(name)]
@@ -89,6 +88,10 @@ class Session:
         self._anatomy: Anatomy | None = None
         for name in dict.fromkeys(start.layers):
             self.toggle(name)
+
+    def field(self, points: np.ndarray) -> np.ndarray:
+        """The values at the chosen level, at points in the input's coordinates."""
+        return self.surface(points, level=self.level)
 
     def say(self, message: str, alarmed: bool = False) -> None:
         self.message, self.alarmed = message, alarmed
@@ -232,7 +235,7 @@ class Session:
             offsets = np.asarray(self.shape.drawn.points) - point.astype(np.float32)
             nearest = np.einsum("ni,ni->n", offsets, offsets).argmin()
             measures = {name: float(values[nearest]) for name, values in self.shape.values.items()}
-        self.probe = Probe(position, float(self.surface(position, level=self.level)), measures)
+        self.probe = Probe(position, float(self.field(position)), measures)
 
     def _submit(
         self,
@@ -242,6 +245,15 @@ class Session:
         failed: Callable[[str], None] | None = None,
     ) -> None:
         self.worker.submit(name, work, done, failed or partial(self.say, alarmed=True))
+
+
+def _iso_reach(surface: Surface, shape: Shape, space: Space) -> float:
+    """The field's value a short way off the surface, as it is drawn."""
+    reach = 0.03 * space.unit[2]
+    if surface.info.surface != "height":
+        return float(reach)
+    some = shape.extraction.mesh.vertices[:: 1 + shape.triangles // 2000]
+    return float(np.median(np.abs(surface(some + np.array([0, 0, reach])) - surface(some))))
 
 
 def _why_not(coloring: str) -> str:

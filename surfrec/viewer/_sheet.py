@@ -9,10 +9,11 @@ from vtkmodules.vtkFiltersCore import vtkFlyingEdges2D
 from surfrec.viewer._actors import add_actor
 from surfrec.viewer._camera import Camera
 from surfrec.viewer._palette import ACCENT, Scale, round_up
-from surfrec.viewer._plane import SAMPLES, Plane, Rectangle, sample
+from surfrec.viewer._plane import Plane, Rectangle
+from surfrec.viewer._sampling import SAMPLES, sample
 from surfrec.viewer._session import Session
 
-_DRAFT_SAMPLES = 192
+_DRAFT_SAMPLES = 256
 _LINES = 12  # at most, on each side of zero
 
 
@@ -52,8 +53,8 @@ class Sheet:
         wanted, count = (plane, part, session.level, session.iso), _DRAFT_SAMPLES if draft else SAMPLES
         if wanted != self._drawn or count > self._count:
             self._drawn, self._count = wanted, count
-            values = sample(session.surface, session.space, plane, part, session.level, count)
-            self._draw(plane, part, values, session.iso, 1e-7 * session.space.unit[2])
+            values = sample(session.field, session.space.to_world(plane.corners(part)), session.iso, count)
+            self._draw(plane, part, values, session.iso, 1e-7 * session.space.unit.min())
 
     def _draw(self, plane: Plane, part: Rectangle, values: np.ndarray, iso: float, least: float) -> None:
         self.scale = Scale.over("field", values[::4, ::4], least)

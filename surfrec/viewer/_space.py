@@ -9,7 +9,7 @@ from surfrec.surface import Surface
 from surfrec.viewer._palette import round_up
 
 _FLATTEST, _STEEPEST = 0.02, 1.0  # relief over width, between which heights are drawn as they are
-_PLEASING = 0.15
+_SQUEEZED, _STRETCHED = 0.3, 0.1  # and what they are brought to otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,4 +57,4 @@ def sensible_z_scale(sides: np.ndarray) -> float:
     relief = float(sides[2] / sides[:2].max())
     if relief < 1e-9 or _FLATTEST <= relief <= _STEEPEST:
         return 1.0
-    return round_up(_PLEASING / relief)
+    return round_up((_SQUEEZED if relief > _STEEPEST else _STRETCHED) / relief)

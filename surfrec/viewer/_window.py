@@ -4,6 +4,7 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 import numpy as np
 import pyvista as pv
@@ -50,7 +51,7 @@ class Window:
     def __init__(self, session: Session, *, off_screen: bool) -> None:
         self.session = session
         with _window_class(window_class()):
-            self.plotter = pv.Plotter(
+            self.plotter: Any = pv.Plotter(
                 off_screen=off_screen,
                 notebook=False,
                 window_size=list(session.size),
@@ -59,8 +60,6 @@ class Window:
             )
         self._window, self._view = self.plotter.render_window, self.plotter.renderer
         self._window.SetWindowName(f"surfrec: {session.title}")
-        # A large mesh's triangles are smaller than a pixel, and smoothing them costs more than it shows.
-        self._window.SetMultiSamples(0 if session.large and not off_screen else 4)
         self._side = vtkRenderer()
         self._side.SetBackground(pv.Color(PANEL).float_rgb)
         self._window.AddRenderer(self._side)
@@ -90,7 +89,9 @@ class Window:
         self._view.SetViewport(0, 0, self.view_width / width, 1)
         self._side.SetViewport(self.view_width / width, 0, 1, 1)
 
-    def draw(self, draft: bool = False) -> None:
+    def draw(self, draft: bool = False, *, smooth: bool = False) -> None:
+        # Smoothing edges triples the cost of a frame without a graphics card.
+        self._window.SetMultiSamples(4 if smooth or not (draft or self.session.large) else 0)
         self._lay_out()
         session, zoom, height = self.session, self.zoom, self.size[1]
         self.scene.update(draft)
@@ -108,7 +109,7 @@ class Window:
     def picture(self) -> Image.Image:
         """The window, once all work in hand is done."""
         self.session.worker.finish()
-        self.draw()
+        self.draw(smooth=True)
         grab = vtkWindowToImageFilter()
         grab.SetInput(self._window)
         grab.ReadFrontBufferOff()
