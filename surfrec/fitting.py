@@ -15,7 +15,7 @@ from surfrec.field.polynomial import kernel_polynomial
 from surfrec.field.samples import Samples, pyramid
 from surfrec.implicit import ImplicitSurface
 from surfrec.info import FitInfo
-from surfrec.kernels import get_kernel
+from surfrec.meshing.creases import find_creased
 from surfrec.meshing.finish import Evidence
 from surfrec.meshing.options import require_room
 from surfrec.meshing.support import Support
@@ -24,6 +24,7 @@ from surfrec.prepare.scan import Prepared, Scan, prepare
 from surfrec.settings import Settings
 from surfrec.surface import Surface
 
+_DIFFUSE = 0.15
 _CLOSED = 0.36
 """The mean winding number on the samples, above which they are taken to enclose a solid. It is 0.5 on a
 closed surface, about 0.2 on a hemisphere and 0 on a plane."""
@@ -71,7 +72,7 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, cell_size: float | None =
     A `cell_size` that would not fit in memory is refused before the field is fitted.
     """
     cloud = settings.applied_to(clouds.pop())
-    info = FitInfo(cloud.source, cloud.units, get_kernel(settings.kernel, 3).name, notes=list(cloud.notes))
+    info = FitInfo(cloud.source, cloud.units, settings.kernel, notes=list(cloud.notes))
     info.drop("not finite", cloud.dropped)
     info.drop("used by no face", 0 if cloud.unused is None else np.count_nonzero(cloud.unused))
     if settings.surface == "height" or (settings.surface == "auto" and cloud.heights):
@@ -103,11 +104,8 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, cell_size: float | None =
     info.surface = "closed" if closed else "open"
     if closed and closure < 0.1:
         info.warnings.append("the points enclose next to nothing, so the closed shape is mostly invented")
-    finest = levels[0]
-    support = Support(
-        finest.points, finest.normals, finest.areas, finest.reach, np.zeros(len(finest.points), bool)
-    )
-    del prepared, finest
+    support = Support.of(levels[0], closed)
+    del prepared
     field = Field(fit_base(levels[-1], closed))
     info.tolerance = settings.tolerance
     field = add_levels(field, levels, info, evidence.points, frame.scale)
@@ -117,12 +115,14 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, cell_size: float | None =
 def evidence_of(scan: Scan, prepared: Prepared) -> tuple[Evidence, np.ndarray]:
     """The points that were kept, and those that were not."""
     samples, home = prepared.samples, prepared.home
-    kept = home >= 0
+    kept, creased = home >= 0, find_creased(samples, prepared.noise > 0)
     colors = None if scan.colors is None else scan.colors.compress(kept, axis=0)
     outliers = scan.points.compress(~kept, axis=0)
     if not prepared.noise and np.count_nonzero(kept) == len(samples.points):
-        return Evidence(samples.points, samples.reach, colors), outliers
-    return Evidence(scan.points.compress(kept, axis=0), samples.reach[home[kept]], colors), outliers
+        return Evidence(samples.points, samples.reach, colors, creased), outliers
+    return Evidence(
+        scan.points.compress(kept, axis=0), samples.reach[home[kept]], colors, creased[home[kept]]
+    ), outliers
 
 
 def describe(info: FitInfo, prepared: Prepared, scale: float) -> None:
@@ -131,10 +131,11 @@ def describe(info: FitInfo, prepared: Prepared, scale: float) -> None:
     info.drop("outliers", len(prepared.home) - info.points)
     info.spacing = scale * float(np.sqrt(prepared.samples.areas.mean(dtype=np.float64)))
     info.noise, info.normals = scale * prepared.noise, prepared.normals
-    if prepared.solid:
+    if prepared.solid or (prepared.diffuse > _DIFFUSE and info.samples > 5000):
+        share = "the" if prepared.solid else f"{prepared.diffuse:.0%} of the"
         info.warnings.append(
-            "the points fill a volume rather than lie on a surface, as a canopy's do; the mesh is coarse and "
-            "means little. For terrain, keep the ground with --classes 2 or use --surface height"
+            f"{share} points fill a volume, as a canopy's do, and lie on no surface; the mesh means little "
+            "there. For terrain, keep the ground with --classes 2, or use --surface height"
         )
 
 
@@ -160,7 +161,9 @@ def add_levels(field: Field, levels: list[Samples], info: FitInfo, points: np.nd
     total, done = sum(len(samples.points) for samples in levels), 0
     while levels:
         samples = levels.pop()
-        field = field.refined(samples, info.kernel, (info.tolerance or 0) / scale)
+        field = field.refined(
+            samples, info.kernel, (info.tolerance or 0) / scale, noisy=info.noise > 0.1 * info.spacing
+        )
         residual = scale * float(np.sqrt(np.mean(field(probes).astype(np.float64) ** 2)))
         info.levels.append(
             {"samples": len(samples.points), "patches": len(field.levels[-1].radii), "residual": residual}

@@ -1,7 +1,7 @@
 """A surface whose field and samples are all in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +17,17 @@ from surfrec.info import FitInfo
 from surfrec.mesh import Mesh
 from surfrec.meshing.brick import Grid
 from surfrec.meshing.contour import contour, default_cell, grid_over, onto
-from surfrec.meshing.finish import Evidence, Extraction, finish, guaranteed, paint, select, without_strays
+from surfrec.meshing.finish import (
+    FEWEST_VERTICES,
+    Evidence,
+    Extraction,
+    finish,
+    guaranteed,
+    nearest_evidence,
+    select,
+)
 from surfrec.meshing.options import MeshOptions, require_room
+from surfrec.meshing.sharpen import Sharpener
 from surfrec.meshing.support import Support
 from surfrec.meshing.trim import Coverage
 from surfrec.model import parts
@@ -67,10 +76,18 @@ class ImplicitSurface(Surface):
         grid = self._grid(options)
         if options.offset or options.iso or options.level not in (None, len(self._field.levels)):
             return self._other_set(grid, options)
-        vertices, faces = self._zero_set(grid, options.sharp)
+        vertices, faces = self._zero_set(grid)
         closed = self._field.base.closed
+        sharpener = Sharpener(self._support, self.info.noise / self._frame.scale) if options.sharp else None
         return finish(
-            vertices, faces, self._evidence, self._frame, grid.cell, closed=closed, units=self.info.units
+            vertices,
+            faces,
+            self._evidence,
+            self._frame,
+            grid.cell,
+            closed=closed,
+            units=self.info.units,
+            sharpener=sharpener,
         )
 
     def _grid(self, options: MeshOptions) -> Grid:
@@ -96,7 +113,7 @@ class ImplicitSurface(Surface):
             None if self._field.base.closed else Coverage(support.points, support.areas, support.reach, cell)
         )
 
-    def _zero_set(self, grid: Grid, sharp: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _zero_set(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         vertices, faces = contour(self._field, grid, self._support.points, self._coverage(grid.cell))
         if len(faces) == 0:
             size, usual = grid.cell * self._frame.scale, default_cell(self._support.areas) * self._frame.scale
@@ -113,24 +130,23 @@ class ImplicitSurface(Surface):
         field: Any = self._field.up_to(options.level)
         away = (options.offset + options.iso) / frame.scale
         if options.offset:
-            zero = without_strays(*self._zero_set(grid, options.sharp), self._evidence.points)[:2]
-            field = MeshDistance(*zero, field, grid.cell / 8)
+            zero = self._extract(replace(options, offset=0.0, cell_size=None)).mesh
+            field = MeshDistance(frame.to_local(zero.vertices), zero.faces, field, grid.cell / 8)
         some = slice(None, None, max(1, len(support.points) // 50_000))
         starts = support.points[some] + np.float32(away) * support.normals[some]
         seeds = onto(field, starts, away, max(abs(away) / 2, self._field.base.cell), grid.cell / 4)
         coverage = self._coverage(max(grid.cell, abs(away)))
         vertices, faces = contour(field, grid, seeds, coverage, away)
         part, count = label_parts(faces, len(vertices))
-        vertices, faces = select(
-            vertices, faces, np.append(np.bincount(part[part >= 0], minlength=count) >= 12, False)[part]
-        )
+        keep = np.append(np.bincount(part[part >= 0], minlength=count) >= FEWEST_VERTICES, False)[part]
+        vertices, faces = vertices[keep], select(faces, keep)
         if len(faces) == 0:
             raise SurfrecError(
                 f"nothing is left at an offset of {away * frame.scale:g}: the solid is thinner than that"
             )
         if away:
-            error, colors = None, paint(vertices, self._evidence, self._evidence.reach)[1]
-            mesh = Mesh(frame.to_world(vertices), faces, colors, error, self.info.units)
+            colors = nearest_evidence(vertices, self._evidence)[2]
+            mesh = Mesh(frame.to_world(vertices), faces, colors, units=self.info.units)
             return Extraction(mesh, guaranteed(mesh, coverage is None), None, grid.cell * frame.scale)
         return finish(
             vertices, faces, self._evidence, frame, grid.cell, closed=coverage is None, units=self.info.units

@@ -6,12 +6,13 @@ import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._quantiles import median, quantile
+from surfrec._tune import T
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.samples import Samples
 from surfrec.spatial import PointTree, spatial_order
 
 _MARGIN = 4  # cells round the data
-_FEWEST_NODES, _MOST_NODES = 60_000, 400_000
+_FEWEST_NODES, _MOST_NODES = T("bn", 60_000), 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Base:
 def fit_base(samples: Samples, closed: bool) -> Base:
     """Closed: the distance to where the winding number is 1/2, which spans holes. Open: the height."""
     low, high = samples.points.min(axis=0), samples.points.max(axis=0)
-    cell = 0.7 * float(np.sqrt(median(samples.areas)))
+    cell = T("bc", 0.7) * float(np.sqrt(median(samples.areas)))
 
     def shape(cell: float) -> np.ndarray:
         return np.ceil((high - low) / cell).astype(int) + 2 * _MARGIN + 1
@@ -64,7 +65,15 @@ def fit_base(samples: Samples, closed: bool) -> Base:
         values = np.copysign(distance, values)
     else:
         values[order] = dipoles.height(ordered)
-    return Base(origin, cell, values.reshape(size), closed)
+    return Base(origin, cell, _smoothed(values.reshape(size)), closed)
+
+
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    """Any ripple left in the base would show between the samples, where the levels cannot see it."""
+    for axis in (0, 1, 2) * T("bs", 2):
+        rows = np.moveaxis(values, axis, 0)
+        rows[1:-1] = (rows[:-2] + 2 * rows[1:-1] + rows[2:]) / 4
+    return values
 
 
 def _marks(side: np.ndarray, nodes: np.ndarray, samples: np.ndarray, cell: float) -> np.ndarray:

@@ -58,7 +58,9 @@ class Field:
         in_ranges(fill, len(points))
         return result
 
-    def refined(self, samples: Samples, kernel: str, tolerance: float = 0.0) -> "Field":
+    def refined(
+        self, samples: Samples, kernel: str, tolerance: float = 0.0, *, noisy: bool = False
+    ) -> "Field":
         """The field with one more level, which interpolates what this one misses at the samples.
 
         Patches are left out where it misses by no more than `tolerance`.
@@ -82,8 +84,8 @@ class Field:
             radii,
             kernel=kernel,
             support=_SUPPORT,
-            ridge=_RIDGE,
-            nugget=_NUGGET,
+            ridge=T("nr", 1e-4) if noisy else _RIDGE,
+            nugget=T("nn", 3e-3) if noisy else _NUGGET,
         )
         return replace(self, levels=(*self.levels, level))
 

@@ -5,15 +5,16 @@ from typing import Protocol
 
 import numpy as np
 
-from surfrec._quantiles import median
-from surfrec._tune import T
+from surfrec._quantiles import quantile
 from surfrec.meshing.brick import Grid, Piece, march_brick
 from surfrec.meshing.march import follow, seed_cells, weld
 from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.polish import polish
 from surfrec.meshing.trim import BEYOND, Coverage, trim
 
-_FEWEST_TRIANGLES = 30_000
+_CELL = 0.88  # of the spacing: 3.7 triangles a point
+_FEWEST_TRIANGLES = 20_000
+_FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 
 
 class Scalar(Protocol):
@@ -25,10 +26,11 @@ class Scalar(Protocol):
 
 
 def default_cell(areas: np.ndarray) -> float:
-    """A little under the samples' spacing; up to half of that where most are in a dense part."""
+    """A little under the samples' spacing where they are dense, as far as the triangle count allows."""
     total = float(areas.sum(dtype=np.float64))
     mean = total / len(areas)
-    cell = T("cell", 0.88) * np.sqrt(np.clip(median(areas) / 0.85, mean / 4, mean))
+    dense = 2 * quantile(areas, 0.2)  # the mean, for points placed at random
+    cell = _CELL * np.sqrt(np.clip(dense, total / max(4 * len(areas), _FEW_SAMPLES), mean))
     return float(min(cell, np.sqrt(TRIANGLES_PER_CELL * total / _FEWEST_TRIANGLES)))
 
 

@@ -6,16 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._progress import progress
-from surfrec._threads import parallel_map
+from surfrec._threads import in_ranges
 from surfrec.check import Topology, label_parts, topology
 from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
+from surfrec.meshing.fair import fair_caps
+from surfrec.meshing.sharpen import Sharpener
 from surfrec.prepare.frame import Frame
 from surfrec.spatial import PointTree
 from surfrec.spatial.triangles import TriangleTree
 
 FEWEST_SUPPORTERS = 12
 """A piece of mesh needs this many points nearest to it, unless no piece has more."""
+
+FEWEST_VERTICES = 12
 
 
 class Evidence(NamedTuple):
@@ -25,11 +29,13 @@ class Evidence(NamedTuple):
         points: (n, 3) float32.
         reach: (n,) float32. A vertex farther than this from its nearest point has no data.
         colors: (n, 3) uint8, or None.
+        creased: (n,) bool, true beside a sharp edge; or None.
     """
 
     points: np.ndarray
     reach: np.ndarray
     colors: np.ndarray | None
+    creased: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -60,77 +66,83 @@ class Extraction:
     notes: list[str] = field(default_factory=list)
 
 
-def without_strays(
-    vertices: np.ndarray, faces: np.ndarray, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Drop unused vertices, and pieces that too few points are nearest to. All float32, in the frame.
-
-    Returns the vertices, the faces, each point's distance to them, and the number of pieces dropped.
-    """
-    distances, nearest = TriangleTree(vertices, faces).nearest(points)
-    part, count = label_parts(faces, len(vertices))
-    if count == 1 and part.min() == 0:
-        return vertices, faces, distances, 0
-    home = part[faces[nearest, 0]]
-    keep = supported(np.bincount(home, minlength=count), np.bincount(part[part >= 0], minlength=count))
-    vertices, faces = select(vertices, faces, np.append(keep, False)[part])
-    orphans = np.flatnonzero(~keep[home])
-    if len(orphans):
-        distances[orphans] = TriangleTree(vertices, faces).nearest(points[orphans])[0]
-    return vertices, faces, distances, count - np.count_nonzero(keep)
+def unsupported(part: np.ndarray, count: int, supporters: np.ndarray) -> np.ndarray:
+    """Which of `count` pieces to drop, given each vertex's piece and the points nearest to each piece."""
+    stray = (supporters < FEWEST_SUPPORTERS) | (
+        np.bincount(part[part >= 0], minlength=count) < FEWEST_VERTICES
+    )
+    stray[supporters.argmax()] = False
+    return stray
 
 
-def supported(points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    """Which pieces to keep, given how many points are nearest to each and how many vertices it has."""
-    keep = (points >= FEWEST_SUPPORTERS) & (vertices >= 12)
-    keep[points.argmax()] = True
-    return keep
-
-
-def select(vertices: np.ndarray, faces: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pieces whose vertices the mask keeps."""
+def select(faces: np.ndarray, keep: np.ndarray) -> np.ndarray:
+    """The faces of the pieces whose vertices the mask keeps, numbered among those vertices."""
     index = np.cumsum(keep, dtype=np.int32) - np.int32(1)
-    return vertices.compress(keep, axis=0), index.take(faces.compress(keep[faces[:, 0]], axis=0))
+    return index.take(faces.compress(keep[faces[:, 0]], axis=0))
 
 
-def paint(
-    vertices: np.ndarray, evidence: Evidence, distances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each vertex's error, which is its nearest point's distance or NaN, and its colour."""
-    near, gap = (tree := PointTree(evidence.points)).nearest(vertices, 1)
-    error = np.where(gap <= evidence.reach.take(near[:, 0]), distances.take(near[:, 0]), np.float32(np.nan))
+def nearest_evidence(
+    vertices: np.ndarray, evidence: Evidence
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """For each vertex: the nearest point, the distance to it in that point's reach, and a colour."""
+    near, gaps = (tree := PointTree(evidence.points)).nearest(vertices, 1)
+    gaps /= evidence.reach.take(near[:, 0])
     if (palette := evidence.colors) is None:
-        return error, None
+        return near[:, 0], gaps, None
 
-    def mix(start: int) -> np.ndarray:
-        places = vertices[start : start + (1 << 15)]
-        near = tree.nearest(places, 4)[0]
-        offsets = evidence.points.take(near, axis=0) - places[:, None]
+    def mix(start: int, stop: int) -> np.ndarray:
+        near = tree.nearest(vertices[start:stop], 4)[0]
+        offsets = evidence.points.take(near, axis=0) - vertices[start:stop, None]
         weights = 1 / (np.einsum("nki,nki->nk", offsets, offsets) + np.float32(1e-20))
         mixed = np.einsum(
             "nk,nki->ni", weights / weights.sum(axis=1, keepdims=True), palette.take(near, axis=0)
         )
         return np.rint(mixed).astype(np.uint8)
 
-    return error, np.concatenate(parallel_map(mix, range(0, len(vertices), 1 << 15)))
+    return near[:, 0], gaps, np.concatenate(in_ranges(mix, len(vertices)))
+
+
+def vertex_error(near: np.ndarray, gaps: np.ndarray, distances: np.ndarray, scale: float) -> np.ndarray:
+    """The distance to the mesh of each vertex's nearest point; NaN where that is out of reach."""
+    error = distances.take(near) * np.float32(scale)
+    error[gaps > 1] = np.nan
+    return error
 
 
 def finish(
     vertices: np.ndarray, faces: np.ndarray, evidence: Evidence, frame: Frame, cell: float, *, closed: bool,
-    units: str | None,
+    units: str | None, sharpener: Sharpener | None = None,
 ) -> Extraction:  # fmt: skip
-    """Drop stray pieces, measure, colour and check a float32 mesh in the frame."""
+    """Smooth caps, drop stray pieces, measure, colour and check a float32 mesh in the frame."""
     progress("measuring")
-    vertices, faces, distances, strays = without_strays(vertices, faces, evidence.points)
-    error, colors = paint(vertices, evidence, distances)
-    mesh = Mesh(frame.to_world(vertices), faces, colors, error * np.float32(frame.scale), units)
-    return Extraction(
-        mesh,
-        guaranteed(mesh, closed),
-        Distance.of(distances, frame.scale),
-        cell * frame.scale,
-        stray_notes(strays),
+    near, gaps, colors = nearest_evidence(vertices, evidence)
+    if closed:
+        fair_caps(vertices, faces, gaps, cell)
+    if sharpener and evidence.creased is not None and evidence.creased.any():
+        vertices, faces, parents = sharpener(vertices, faces, evidence.creased.take(near) & (gaps < 1), cell)
+        near, gaps = np.append(near, near[parents]), np.append(gaps, gaps[parents])
+        colors = None if colors is None else np.concatenate([colors, colors[parents]])
+    distances, nearest = TriangleTree(vertices, faces).nearest(evidence.points)
+    part, count = label_parts(faces, len(vertices))
+    strays = 0
+    if count > 1 or part.min() < 0:
+        home = part[faces[nearest, 0]]
+        stray = unsupported(part, count, np.bincount(home, minlength=count))
+        keep, strays = ~np.append(stray, True)[part], int(np.count_nonzero(stray))
+        vertices, faces, near, gaps = (
+            vertices.compress(keep, axis=0),
+            select(faces, keep),
+            near[keep],
+            gaps[keep],
+        )
+        colors = None if colors is None else colors[keep]
+        if len(orphans := np.flatnonzero(stray[home])):
+            distances[orphans] = TriangleTree(vertices, faces).nearest(evidence.points[orphans])[0]
+    mesh = Mesh(
+        frame.to_world(vertices), faces, colors, vertex_error(near, gaps, distances, frame.scale), units
     )
+    measured = Distance.of(distances, frame.scale)
+    return Extraction(mesh, guaranteed(mesh, closed), measured, cell * frame.scale, stray_notes(strays))
 
 
 def stray_notes(count: int) -> list[str]:

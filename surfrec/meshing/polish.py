@@ -18,14 +18,21 @@ def polish(piece: Piece, with_gradient: Callable[[np.ndarray], np.ndarray], cell
     A vertex whose move would fold a triangle stays where marching cubes put it. Vertices on the brick's
     walls are not relaxed, so both bricks put them in the same place, or within the lift of it.
     """
-    vertices, sums = piece.vertices.copy(), np.empty((len(piece.vertices), 4), np.float32)
-    _relax(vertices, piece.faces, piece.seams, _RELAXATIONS, sums)
+    vertices = relax(piece.vertices, piece.faces, piece.seams >= 0, _RELAXATIONS)
+    sums = np.empty((len(vertices), 3), np.float32)
     _settle(vertices, piece.faces, with_gradient(vertices), piece.vertices, cell, _SAG, sums)
     return piece._replace(vertices=vertices)
 
 
+def relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: int) -> np.ndarray:
+    """Float32 vertices, each moved `rounds` times to the mean of its triangles' centres unless `fixed`."""
+    moved = vertices.copy()
+    _relax(moved, faces, fixed, rounds, np.empty((len(vertices), 4), np.float32))
+    return moved
+
+
 @lean
-def _relax(vertices: np.ndarray, faces: np.ndarray, seams: np.ndarray, rounds: int, sums: np.ndarray) -> None:
+def _relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: int, sums: np.ndarray) -> None:
     for _ in range(rounds):
         for i in range(4 * len(sums)):
             sums.flat[i] = 0
@@ -40,7 +47,7 @@ def _relax(vertices: np.ndarray, faces: np.ndarray, seams: np.ndarray, rounds: i
             sums[b, 3] += np.float32(3)
             sums[c, 3] += np.float32(3)
         for i in range(len(vertices)):
-            if seams[i] < 0 and sums[i, 3] > 9:
+            if not fixed[i] and sums[i, 3] > 9:
                 for axis in range(3):
                     vertices[i, axis] = sums[i, axis] / sums[i, 3]
 

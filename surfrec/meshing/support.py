@@ -4,12 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfrec._threads import in_ranges
+from surfrec.field.samples import Samples
+
 
 class Support(NamedTuple):
-    """The finest samples, as in `Samples`, and (n,) bool `creased` for those beside a sharp edge."""
+    """The finest samples, as in `Samples`."""
 
     points: np.ndarray
     normals: np.ndarray
     areas: np.ndarray
     reach: np.ndarray
-    creased: np.ndarray
+
+    @classmethod
+    def of(cls, samples: Samples, closed: bool) -> "Support":
+        areas, reach = (samples.areas, samples.reach) if closed else _modest(samples)
+        return cls(samples.points, samples.normals, areas, reach)
+
+
+def _modest(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Areas and reach. A sample at the data's edge or on a narrow strip reaches far, but covers no more."""
+    points, neighbours, reach = samples.points, samples.neighbours, samples.reach
+    count = neighbours.shape[1]
+    chords = points.take(neighbours[:, min(4, count - 1)], axis=0) - points
+    close = np.sqrt(np.einsum("ij,ij->i", chords, chords))
+
+    def typical(start: int, stop: int) -> np.ndarray:
+        wide, near = (np.sort(lengths.take(neighbours[start:stop]), axis=1) for lengths in (reach, close))
+        return np.minimum(np.float32(1.3) * wide[:, count // 4], np.float32(2.4) * near[:, count // 2])
+
+    reach = np.minimum(reach, np.concatenate(in_ranges(typical, len(reach))))
+    return np.minimum(
+        samples.areas, np.minimum(np.float32(0.4) * reach**2, np.float32(1.3) * close**2)
+    ), reach

@@ -6,7 +6,7 @@ from surfrec import blend
 from surfrec._jit import inlined, lean
 from surfrec._simd import WIDTH, buffer, lanes, store
 from surfrec._threads import in_ranges
-from surfrec.check import label_parts
+from surfrec.meshing.fair import regions
 from surfrec.spatial.boxes import box_tree, next_holding_leaf, packet
 
 BEYOND = 0.004
@@ -72,11 +72,7 @@ def trim(vertices: np.ndarray, faces: np.ndarray, coverage: np.ndarray) -> tuple
     """Cut the mesh along the data's edge, given the coverage at its vertices. Some vertices go unused."""
     coverage = np.where(on_boundary(faces, len(vertices)), 0, coverage)
     outside = coverage < _EDGE
-    touched = faces[outside[faces].any(axis=1)]
-    if len(touched) == 0:
-        return vertices, faces
-    first = touched[np.arange(len(touched)), outside[touched].argmax(axis=1)]
-    hole, holes = label_parts(np.where(outside[touched], touched, first[:, None]), len(vertices))
+    _, hole, holes = regions(faces, outside)
     real = np.zeros(holes + 1, bool)
     real[hole[outside & (coverage < _PINHOLE)]] = True
     outside &= real[hole]

@@ -100,11 +100,12 @@ def unpack_data(archive: Archive) -> tuple[Support, Evidence, np.ndarray]:
     count = int(positive(len(points)))
     normals = archive.read("samples/normals", np.float32, count, 3)
     areas, reach = (archive.read(f"samples/{name}", np.float32, count) for name in ("areas", "reach"))
-    support = Support(points, normals, areas, reach, archive.read("samples/creased", np.bool_, count))
+    support = Support(points, normals, areas, reach)
     if "evidence/points" in archive:
         points = archive.read("evidence/points", np.float32, -1, 3)
         reach = archive.read("evidence/reach", np.float32, int(positive(len(points))))
     colors = (
         archive.read("evidence/colors", np.uint8, len(points), 3) if "evidence/colors" in archive else None
     )
-    return support, Evidence(points, reach, colors), archive.read("outliers", np.float64, -1, 3)
+    creased = archive.read("evidence/creased", np.bool_, len(points))
+    return support, Evidence(points, reach, colors, creased), archive.read("outliers", np.float64, -1, 3)

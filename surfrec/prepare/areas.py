@@ -3,12 +3,12 @@
 import numpy as np
 
 from surfrec._jit import lean
-from surfrec._simd import WIDTH, lanes, load, most, total
+from surfrec._simd import WIDTH, if_less, lanes, load, most, total
 from surfrec._threads import in_ranges
 
 _ANGLES = 2 * np.pi * (np.arange(WIDTH) + 0.25) / WIDTH
 _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)], np.float32)
-_LONGEST = 0.6  # where a cell ends at the edge of the data, in distances to the last neighbour
+_LONGEST = 0.8  # in distances to the last neighbour; a longer ray has left the data
 
 
 def voronoi_areas(
@@ -33,9 +33,14 @@ def _areas(
         rx = cos * (one + sign * nx * nx * a) + sin * (nx * ny * a)
         ry = cos * (sign * nx * ny * a) + sin * (sign + ny * ny * a)
         rz = cos * (-sign * nx) - sin * ny
-        inverse = lanes(one / (_LONGEST * reach[i]))
+        inverse = shortest = lanes(one / (_LONGEST * reach[i]))
         for rank in range(1, neighbours.shape[1]):
             j = np.uint32(neighbours[i, rank])
             x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
             inverse = most((rx * x + ry * y + rz * z) * (np.float32(2) / (x * x + y * y + z * z)), inverse)
-        areas[i] = total(1 / (inverse * inverse)) * (np.pi / WIDTH)
+        ended = if_less(shortest, inverse, 1, 0)
+        count = total(ended)
+        if count > 13:
+            areas[i] = np.pi * total(ended / (inverse * inverse)) / count
+        else:  # unbounded, at the edge of the data: a disc as wide as the shorter rays suggest
+            areas[i] = np.pi * (count / total(ended * inverse)) ** 2 if count else 0.2 * reach[i] * reach[i]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from surfrec._jit import lean
+from surfrec._jit import inlined, lean
 from surfrec._quantiles import median
 from surfrec._threads import in_ranges
 from surfrec._tune import T
@@ -15,12 +15,13 @@ from surfrec.spatial import PointTree
 
 _WIDE_ENOUGH = 3.0  # noise levels in a neighbourhood's radius, for it to show the surface's direction
 _MOST_ROUNDS = 40
+_SLIGHT = 0.025  # of the reach
 
 
 def pool_columns(graph: Graph, noise: float) -> tuple[Graph, float]:
     """Average points that are closer together than they are accurate. Also gives the noise left."""
     anchors, reach, share = graph.points, graph.reach, 1.0
-    while median(reach) < _WIDE_ENOUGH * noise * 0.85 and len(anchors) > 1000:
+    while median(reach) < T("we", 3.6) * noise and len(anchors) > 1000:
         anchors, share = anchors.compress(scrambled(len(anchors)) < 0.5, axis=0), share / 2
         reach = PointTree(anchors).nearest(np.ascontiguousarray(anchors[:: max(1, len(anchors) // 500)]), 16)[
             1
@@ -33,11 +34,13 @@ def pool_columns(graph: Graph, noise: float) -> tuple[Graph, float]:
         planes = local_planes(anchors, neighbours, falloff=0.5)
         anchors = anchors - planes.normals * (planes.height * reach)[:, None]
     column = PointTree(anchors).nearest(graph.points, 1)[0][:, 0]
+    if graph.normals is not None:  # the two sides of a thin wall stay apart
+        column = 2 * column + (dot(graph.normals, planes.normals.take(column, axis=0)) < 0)
     group = np.cumsum(np.bincount(column) > 0)[column] - 1
     return graph.merged(group), noise * float(np.sqrt(np.mean(1 / np.bincount(group))))
 
 
-def denoise(graph: Graph, normals: np.ndarray, noise: float) -> tuple[Graph, np.ndarray]:
+def denoise(graph: Graph, normals: np.ndarray, noise: float) -> Graph:
     """Smooth positions for as long as that predicts held-out points better, then restore real detail.
 
     Each round asks that the chord between two neighbours be square to the sum of their normals. That
@@ -60,11 +63,62 @@ def denoise(graph: Graph, normals: np.ndarray, noise: float) -> tuple[Graph, np.
         points, best = moved, score if done else np.inf
         if done == 0:  # noise favours neighbours that erred to the same side
             neighbours = PointTree(points).nearest(points, neighbours.shape[1])[0]
-    # Where far more was removed than noise accounts for, it was shape.
     removed = dot(graph.points - points, normals)
-    energy = (removed * removed)[neighbours].mean(axis=1) + np.float32(1e-30)
-    points = points + normals * (removed * np.maximum(1 - T("lee", 2.0) * noise**2 / energy, 0))[:, None]
-    return replace(Graph.link(points, None, None, graph.home), normals=graph.normals), normals
+    restored = _shape_in(removed, neighbours, normals, noise, noise < _SLIGHT * median(graph.reach))
+    return replace(
+        Graph.link(points + normals * restored[:, None], None, None, graph.home),
+        normals=normals,
+        sights=graph.sights,
+    )
+
+
+def _shape_in(
+    removed: np.ndarray, neighbours: np.ndarray, normals: np.ndarray, noise: float, slight: bool
+) -> np.ndarray:
+    """The part of each displacement that noise does not explain.
+
+    Slight noise cannot explain a large one. Heavier noise varies from place to place, as where scans
+    overlap, so then only what neighbours have in common counts.
+    """
+    mean, square = np.empty((2, len(removed)), np.float32)
+    in_ranges(_moments, len(removed), removed, neighbours, normals, mean, square)
+    if slight:
+        return removed * np.maximum(1 - T("lee", 2.0) * noise**2 / (square + np.float32(1e-30)), 0)
+    chance = np.maximum(square - mean * mean, noise**2) / neighbours.shape[1]
+    return mean * np.maximum(1 - T("sig", 4.0) * chance / (mean * mean + np.float32(1e-30)), 0)
+
+
+@lean
+def _moments(
+    start: int, stop: int, values: np.ndarray, neighbours: np.ndarray, normals: np.ndarray, mean: np.ndarray,
+    square: np.ndarray,
+) -> None:  # fmt: skip
+    for i in range(start, stop):
+        mass = first = second = np.float32(0)
+        for rank in range(neighbours.shape[1]):
+            j = np.uint32(neighbours[i, rank])
+            weight = _kinship(normals, i, j)
+            mass, first, second = (
+                mass + weight,
+                first + weight * values[j],
+                second + weight * values[j] * values[j],
+            )
+        mean[i], square[i] = first / mass, second / mass
+
+
+@inlined
+def _agreement(normals: np.ndarray, i: int, j: int) -> float:
+    return max(
+        normals[i, 0] * normals[j, 0] + normals[i, 1] * normals[j, 1] + normals[i, 2] * normals[j, 2],
+        np.float32(0),
+    )
+
+
+@inlined
+def _kinship(normals: np.ndarray, i: int, j: int) -> float:
+    """A weight that falls quickly as normals part, so that nothing is averaged across a crease."""
+    square = _agreement(normals, i, j) * _agreement(normals, i, j)
+    return square * square + np.float32(1e-6)
 
 
 def smooth_normals(graph: Graph, normals: np.ndarray) -> np.ndarray:
@@ -84,13 +138,11 @@ def _smooth(
     for i in range(start, stop):
         rise, mass = np.float32(0), np.float32(1e-3)
         for rank in range(neighbours.shape[1]):
-            j, agreement, along = np.uint32(neighbours[i, rank]), np.float32(0), np.float32(0)
+            j, along = np.uint32(neighbours[i, rank]), np.float32(0)
             for axis in range(3):
-                agreement += normals[i, axis] * normals[j, axis]
                 along += (points[j, axis] - points[i, axis]) * (normals[i, axis] + normals[j, axis])
-            agreement = max(agreement, np.float32(0))
-            weight = trust[j] * agreement * agreement * agreement * agreement
-            rise, mass = rise + weight * along / (np.float32(1) + agreement), mass + weight
+            weight = trust[j] * _kinship(normals, i, j)
+            rise, mass = rise + weight * along / (np.float32(1) + _agreement(normals, i, j)), mass + weight
         for axis in range(3):
             moved[i, axis] = points[i, axis] + normals[i, axis] * (rise / mass)
 

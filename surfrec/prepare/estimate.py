@@ -1,23 +1,32 @@
 """Estimating the directions of normals, without their signs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from surfrec._jit import lean
 from surfrec._quantiles import median
 from surfrec._threads import in_ranges
 from surfrec._tune import T
-from surfrec.prepare.graph import Graph
-from surfrec.prepare.planes import local_planes
+from surfrec.prepare.graph import Graph, dot, unit
+from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
 
-def estimate_normals(graph: Graph, noise: float) -> np.ndarray:
-    """(n, 3) unit normals from neighbourhoods just wide enough for the noise.
+class Estimate(NamedTuple):
+    """(n, 3) unit normals, and (n,) doubt in each: 0 on a clear plane, 1 where no plane fits."""
+
+    normals: np.ndarray
+    doubt: np.ndarray
+
+
+def estimate_normals(graph: Graph, noise: float) -> Estimate:
+    """Normals from neighbourhoods just wide enough for the noise.
 
     Beside a crease or across a thin wall, a point's own neighbourhood holds two surfaces. It then takes
     the plane of a neighbour that holds only one, if it lies on that plane.
     """
-    count = int(np.clip(T("k", 11) + 130 * noise / median(graph.reach), 0, 48))
+    count = int(np.clip(T("k", 10) + 130 * noise / median(graph.reach), 0, 48))
     neighbours, reach = graph.neighbours, graph.reach
     if count > neighbours.shape[1]:
         neighbours, reach = PointTree(graph.points).nearest(graph.points, count)
@@ -28,25 +37,84 @@ def estimate_normals(graph: Graph, noise: float) -> np.ndarray:
         wide = local_planes(graph.points, neighbours)
         for rows, replacement in zip(planes, wide, strict=True):
             rows[narrow] = replacement[narrow]
-    normals = np.empty_like(planes.normals)
-    in_ranges(_sharpen, len(normals), graph.points, neighbours, reach, *planes, normals)
+    for _ in range(2):
+        before, planes = planes, Planes(*(rows.copy() for rows in planes))
+        in_ranges(_adopt, len(reach), graph.points, neighbours, reach, *before, *planes[:3])
+    normals, misfit = planes.normals, planes.thickness + abs(planes.height)
+    floor = T("d0", 0.05) + (median(misfit) if noise else 0)
+    return Estimate(normals, np.clip((misfit - np.float32(floor)) / np.float32(T("d1", 0.08)), 0, 1))
+
+
+def reestimate(graph: Graph, normals: np.ndarray) -> np.ndarray:
+    """Normals of smoothed points, with the signs of the `normals` that they had before."""
+    fresh, doubt = estimate_normals(graph, 0.0)
+    return reconcile(graph, np.where(dot(fresh, normals)[:, None] < 0, -fresh, fresh), doubt)
+
+
+def reconcile(graph: Graph, normals: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """Turn doubtful oriented normals along the field of their neighbours, taken as dipoles.
+
+    That is the gradient of the neighbours' winding number, which points outward even on tips and rims
+    that are too thin to hold a plane.
+    """
+    doubtful = np.flatnonzero(doubt)
+    around = PointTree(graph.points).nearest(graph.points[doubtful], T("rk", 24))[0]
+    for _ in range(T("rounds", 6)):
+        field = np.empty((len(doubtful), 3), np.float32)
+        in_ranges(
+            _dipole_field,
+            len(doubtful),
+            graph.points,
+            normals,
+            graph.reach,
+            doubtful,
+            around,
+            T("soft", 0.18),
+            field,
+        )
+        share = doubt[doubtful, None] * np.float32(T("share", 0.7))
+        normals = normals.copy()
+        normals[doubtful] = unit(normals[doubtful] * (1 - share) + unit(field) * share)
     return normals
 
 
 @lean
-def _sharpen(
-    start: int, stop: int, points: np.ndarray, neighbours: np.ndarray, reach: np.ndarray, normals: np.ndarray,
-    height: np.ndarray, thickness: np.ndarray, width: np.ndarray, result: np.ndarray,
+def _dipole_field(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, reach: np.ndarray, chosen: np.ndarray,
+    around: np.ndarray, softening: float, field: np.ndarray,
 ) -> None:  # fmt: skip
+    for row in range(start, stop):
+        i, x, y, z = chosen[row], 0.0, 0.0, 0.0
+        for rank in range(1, around.shape[1]):
+            j = around[row, rank]
+            dx, dy, dz = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
+            inverse = 1 / (dx * dx + dy * dy + dz * dz + softening * reach[i] * reach[i])
+            along = 3 * (dx * normals[j, 0] + dy * normals[j, 1] + dz * normals[j, 2]) * inverse
+            weight = inverse * np.sqrt(inverse) * reach[i] ** 3
+            x += weight * (normals[j, 0] - along * dx)
+            y += weight * (normals[j, 1] - along * dy)
+            z += weight * (normals[j, 2] - along * dz)
+        field[row, 0], field[row, 1], field[row, 2] = x, y, z
+
+
+@lean
+def _adopt(
+    start: int, stop: int, points: np.ndarray, neighbours: np.ndarray, reach: np.ndarray, normals: np.ndarray,
+    height: np.ndarray, thickness: np.ndarray, width: np.ndarray, new_normals: np.ndarray, new_height: np.ndarray,
+    new_thickness: np.ndarray,
+) -> None:  # fmt: skip
+    """Give each point a neighbour's plane where that fits it several times better than its own."""
     for i in range(start, stop):
-        best, score = i, np.float32(0.25) * (thickness[i] + abs(height[i]))
-        if score > 0.002:
-            for rank in range(1, neighbours.shape[1]):
-                j, above = neighbours[i, rank], np.float32(0)
+        score = np.float32(0.25) * (thickness[i] + abs(height[i]))
+        if score < 0.001:
+            continue
+        for rank in range(1, neighbours.shape[1]):
+            j = np.uint32(neighbours[i, rank])
+            above = height[j] * reach[j]
+            for axis in range(3):
+                above += (points[i, axis] - points[j, axis]) * normals[j, axis]
+            theirs = np.float32(2) * thickness[j] + abs(above) / reach[i]
+            if theirs < score and width[j] > 0.3:
+                score, new_height[i], new_thickness[i] = theirs, above / reach[i], thickness[j]
                 for axis in range(3):
-                    above += (points[i, axis] - points[j, axis]) * normals[j, axis]
-                theirs = np.float32(2) * thickness[j] + abs(above / reach[j] + height[j])
-                if theirs < score and width[j] > 0.3:
-                    best, score = j, theirs
-        for axis in range(3):
-            result[i, axis] = normals[best, axis]
+                    new_normals[i, axis] = normals[j, axis]

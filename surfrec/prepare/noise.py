@@ -17,7 +17,7 @@ _PROBES = 600
 _THINNING = 3
 _FEWEST = 100
 _PLATEAU = 1.36  # a volume's misfit grows by 3^(1/3) = 1.44 a step, a rough shape's by 3^(1/2) or more
-_FLAT = 0.2  # misfit over radius, below which a neighbourhood is a surface
+_FLAT = 0.3  # misfit over radius, below which a neighbourhood is a surface
 _NEGLIGIBLE = 0.004  # misfit over radius
 
 
@@ -43,10 +43,8 @@ def estimate_noise(points: np.ndarray, neighbours: np.ndarray) -> float | None:
         if T("v", 0):
             print("noise", len(points), misfit, misfit / radius, wider / misfit)
         if misfit < _FLAT * radius:
-            if wider > _PLATEAU * misfit:
-                return 0.0
             # A ball cuts off the tails of noise that is not much smaller than it.
-            return wider if misfit > 0.1 * radius else misfit
+            return 0.0 if wider > _PLATEAU * misfit else misfit * (1 + 2 * (misfit / radius) ** 2)
         misfit, radius = wider, wider_radius
     return None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from surfrec._quantiles import median
 from surfrec._tune import T
-from surfrec.prepare.estimate import estimate_normals
+from surfrec.prepare.estimate import estimate_normals, reconcile
 from surfrec.prepare.graph import Graph, dot
 from surfrec.prepare.orient import Guide, disagreement, mend_signs, orient
 from surfrec.prepare.planes import Planes
@@ -32,8 +32,8 @@ def settle_normals(graph: Graph, planes: Planes, noise: float, mode: str, guide:
             given, story = None, "estimated, as the input's do not fit the points"
     hints = guide(graph.points) if guide else graph.sights
     if given is None:
-        normals = estimate_normals(graph, noise)
-        normals *= orient(graph, normals, hints)[:, None]
+        normals, doubt = estimate_normals(graph, noise)
+        normals = reconcile(graph, normals * orient(graph, normals, hints)[:, None], doubt)
         return Normals(normals, False, story + ("" if graph.sights is None else ", facing the scanner"))
 
     normals, changes = given, []
@@ -43,7 +43,8 @@ def settle_normals(graph: Graph, planes: Planes, noise: float, mode: str, guide:
         lone = suspects[~kin.any(axis=1) & (planes.thickness[suspects] < 0.04)]
         known[lone] = False
     if not known.all():
-        normals = np.where(known[:, None], given, estimate_normals(graph, noise))
+        normals, doubt = estimate_normals(graph, noise)
+        normals = np.where(known[:, None], given, normals)
         changes.append(f"{np.count_nonzero(~known):,} zero or stray ones estimated")
     opposed = disagreement(graph, given) if mode == "auto" else 0.0
     if T("v", 0):
@@ -59,6 +60,8 @@ def settle_normals(graph: Graph, planes: Planes, noise: float, mode: str, guide:
         normals = normals * signs[:, None]
         if turned := np.count_nonzero((signs < 0) & known):
             changes.append(f"{turned:,} turned over")
+    if not known.all():
+        normals = reconcile(graph, normals, np.where(known, np.float32(0), doubt))
     return Normals(normals, True, "; ".join(["from the input", *changes]))
 
 

@@ -9,6 +9,8 @@ from surfrec.prepare.agree import agree, votes
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot, sum_by
 
+_SOLID = 0.25  # the mean winding number on a piece that encloses something
+
 Guide = Callable[[np.ndarray], np.ndarray]
 """Roughly outward vectors at (m, 3) float32 points, known from elsewhere."""
 
@@ -30,13 +32,16 @@ def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.nd
     def piece_mean(sums: np.ndarray) -> np.ndarray:
         return (np.bincount(piece_of, sums) / np.bincount(piece_of, sizes))[piece_of]
 
+    def follow(lean: np.ndarray) -> np.ndarray:
+        """Turn pieces, then patches, that lean against the hints. Returns the pieces that have hints."""
+        hinted = piece_mean(abs(lean)) > 0.02
+        turns[hinted & (piece_mean(lean * turns) < 0)] *= -1
+        turns[lean * turns < -0.3 * sizes] *= -1
+        return hinted
+
     turns, settled = np.ones(count, np.float32), np.zeros(count, bool)
     if hints is not None:
-        lean = np.bincount(patch, dot(hints, normals) * signs * areas)
-        overall = piece_mean(lean)
-        settled = piece_mean(abs(lean)) > 0.02
-        turns[settled & (overall < 0)] = -1
-        turns[lean * turns < -0.3 * sizes] *= -1
+        settled = follow(np.bincount(patch, dot(hints, normals) * signs * areas))
     # On the outer skin of a solid, and on the wall of a cavity, the winding number is 1/2. It is -1/2
     # where a skin faces inward, and 3/2 where a cavity faces into the solid.
     for attempt in range(0 if settled.all() else 8):
@@ -45,13 +50,22 @@ def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.nd
         upward = piece_mean(moments[:, 2] * turns)
         wrong = (4 * mean + 1.5 * upward < 0) | (mean > 1)
         if attempt > 3 or not wrong.any():
-            wrong = (mean > 0.25) & (winding < -0.15)
+            wrong = (mean > _SOLID) & (winding < -0.15)
         wrong &= ~settled
         if not wrong.any():
             break
         turns[wrong] *= -1
+    if hints is None and _is_terrain(moments, sizes, mean):
+        follow(moments[:, 2] * (mean < _SOLID))
     signs = signs * turns[patch]
     return signs * mend_signs(graph, normals * signs[:, None])
+
+
+def _is_terrain(moments: np.ndarray, sizes: np.ndarray, enclosure: np.ndarray) -> bool:
+    """Whether an open scene is mostly level where it is flat. Vegetation can turn stretches of it over."""
+    flat = dot(moments, moments) > (0.95 * sizes) ** 2
+    level = flat & (abs(moments[:, 2]) > 0.85 * sizes)
+    return bool(np.average(enclosure, weights=sizes) < 0.22 and sizes[level].sum() > 0.3 * sizes[flat].sum())
 
 
 def mend_signs(graph: Graph, normals: np.ndarray) -> np.ndarray:

@@ -3,8 +3,13 @@
 import numpy as np
 
 from surfrec._quantiles import median, quantile
+from surfrec._tune import T
+from surfrec.field.dipoles import Dipoles
+from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot
+from surfrec.prepare.noise import scrambled
 from surfrec.prepare.planes import Planes, local_planes
+from surfrec.spatial import PointTree
 
 _ROUNDS = 4
 
@@ -23,6 +28,32 @@ def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
     return graph, planes
 
 
+def remove_misfits(graph: Graph) -> Graph:
+    """Reject smoothed, oriented points that too few neighbours could share a surface with."""
+    for _ in range(2):
+        planes = local_planes(graph.points, graph.neighbours, first=1)
+        rough = np.flatnonzero(
+            (planes.thickness + abs(planes.height) > 0.08) | (abs(dot(planes.normals, graph.normals)) < 0.7)
+        )
+        rejected = np.zeros(len(graph.points), bool)
+        rejected[rough[_supporters(graph, rough) < T("sup", 5)]] = True
+        rejected |= _fringe(graph)
+        if not 0 < np.count_nonzero(rejected) < len(rejected) / 4:
+            break
+        graph = graph.without(rejected)
+    return graph
+
+
+def _fringe(graph: Graph) -> np.ndarray:
+    """Points of a closed scan that bound nothing, such as those that trail off a sharp edge."""
+    areas = voronoi_areas(graph.points, graph.normals, graph.neighbours, graph.reach)
+    dipoles = Dipoles(graph.points, graph.normals * areas[:, None], areas)
+    typical = median(dipoles.winding(np.ascontiguousarray(graph.points[:: max(1, len(areas) // 1000)])))
+    if abs(typical) < 0.42:
+        return np.zeros(len(areas), bool)
+    return abs(dipoles.winding(graph.points) - typical) > T("fr", 0.33)
+
+
 def _hovering(graph: Graph, planes: Planes) -> np.ndarray:
     """Points well clear of a plane that their neighbours keep to, or far from any other point."""
     height = abs(planes.height)
@@ -30,7 +61,7 @@ def _hovering(graph: Graph, planes: Planes) -> np.ndarray:
     far = np.flatnonzero(graph.reach > 3 * quantile(graph.reach, 0.1))
     far = far[graph.reach[far] > 3 * np.sort(graph.reach[graph.neighbours[far]], axis=1)[:, -3]]
     mask = np.zeros(len(height), bool)
-    mask[suspects[_supporters(graph, suspects) < 2]] = True
+    mask[suspects[_supporters(graph, suspects) < 5]] = True
     mask[far[_supporters(graph, far) < 6]] = True
     return mask
 
@@ -53,6 +84,14 @@ def _scattered(graph: Graph, planes: Planes) -> np.ndarray:
         around = around[rough]
         shared = (support[around] * sparse[around]).sum(axis=1) / np.maximum(sparse[around].sum(axis=1), 1)
         mask[suspects] = (shared < 3) | (support[suspects] < 2)
+    # A far wall is sparse and noisy too, but from farther off it is flat.
+    few = graph.points[sparse][scrambled(np.count_nonzero(sparse)) < 1 / 8]
+    if len(few) > 100:
+        tree, suspects = PointTree(few), np.flatnonzero(mask)
+        wide = local_planes(few, tree.nearest(few, 24)[0])
+        mask[suspects] = (wide.thickness[tree.nearest(graph.points[suspects], 4)[0]].mean(axis=1)) > T(
+            "wide", 0.15
+        )
     return mask
 
 

@@ -1,28 +1,32 @@
 """A cloud in the fit's frame, and the steps that make samples of it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from surfrec._progress import progress
 from surfrec._quantiles import median
 from surfrec._threads import parallel_map
+from surfrec._tune import T
 from surfrec.cloud import Cloud
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.denoise import denoise, pool_columns, smooth_normals
+from surfrec.prepare.estimate import reestimate
 from surfrec.prepare.frame import Frame
 from surfrec.prepare.graph import Graph, unit
 from surfrec.prepare.merge import merge_redundant
 from surfrec.prepare.noise import estimate_noise
 from surfrec.prepare.normals import settle_normals
 from surfrec.prepare.orient import Guide
-from surfrec.prepare.outliers import remove_outliers
+from surfrec.prepare.outliers import remove_misfits, remove_outliers
 from surfrec.prepare.planes import local_planes
 from surfrec.settings import Settings
 from surfrec.spatial import spatial_order
+
+_DIFFUSE = 0.17  # the thickness of a neighbourhood that holds no plane; a filled ball's is about 0.25
 
 
 class Scan(NamedTuple):
@@ -64,6 +68,7 @@ class Prepared:
         normals: a phrase that says where the normals came from.
         supplied: whether that was the input.
         solid: whether the points fill a volume instead of lying on a surface.
+        diffuse: the share of them that do so locally, as in vegetation.
     """
 
     samples: Samples
@@ -72,6 +77,7 @@ class Prepared:
     normals: str
     supplied: bool
     solid: bool
+    diffuse: float
 
 
 def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepared:
@@ -97,18 +103,32 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
         pooled, left = pool_columns(graph, noise)
         if pooled is not graph:
             graph, planes = pooled, local_planes(pooled.points, pooled.neighbours, first=1)
+    diffuse = float(np.mean(planes.thickness > _DIFFUSE + left / median(graph.reach)))
     progress("orienting")
     vectors, supplied, story = settle_normals(graph, planes, left, settings.orient, guide)
     if noise:
         progress("smoothing")
-        graph, vectors = denoise(graph, vectors, left)
-        if supplied:
-            vectors = smooth_normals(graph, vectors)
+        graph, vectors = _smoothed(graph, vectors, supplied, left, settings.keep_outliers)
     areas = voronoi_areas(graph.points, vectors, graph.neighbours, graph.reach)
     samples = Samples(
         graph.points, vectors, areas, graph.points, vectors * areas[:, None], graph.neighbours, graph.reach
     )
-    return Prepared(samples, graph.home, noise, story, supplied, solid)
+    return Prepared(samples, graph.home, noise, story, supplied, solid, diffuse)
+
+
+def _smoothed(
+    graph: Graph, normals: np.ndarray, supplied: bool, noise: float, keep: bool
+) -> tuple[Graph, np.ndarray]:
+    """The graph and its normals without the noise, and without the outliers that it hid."""
+    smooth = denoise(graph, normals, noise)
+    for _ in range(0 if supplied else T("again", 1)):
+        normals = reestimate(smooth, normals)
+        smooth = denoise(graph, normals, noise)
+    normals = smooth_normals(smooth, normals) if supplied else reestimate(smooth, normals)
+    smooth = replace(smooth, normals=normals)
+    if not keep:
+        smooth = remove_misfits(smooth)
+    return smooth, cast(np.ndarray, smooth.normals)
 
 
 def _require_breadth(points: np.ndarray) -> None:
