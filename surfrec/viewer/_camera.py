@@ -40,6 +40,13 @@ class Camera:
     def to_pixels(self, points: np.ndarray) -> np.ndarray:
         return (points - self._camera.GetFocalPoint()) @ self._screen_axes.T / self.pixel + self._size / 2
 
+    def beside(self, pixel: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(2, n): `to_pixels(points) - pixel`, in single precision for the sake of large meshes."""
+        axes = self._screen_axes / self.pixel
+        return (
+            axes.astype(np.float32) @ points.T - (axes @ self.from_pixels(pixel)).astype(np.float32)[:, None]
+        )
+
     def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
         """The points behind pixels, at the depth of the point that the camera turns about."""
         return (pixels - self._size / 2) * self.pixel @ self._screen_axes + self._camera.GetFocalPoint()

@@ -51,6 +51,8 @@ class Panel:
         session, text, info = self._session, self.canvas.text, self._session.surface.info
         text(_LEFT, y, session.title, size=17, bold=True, room=_RIGHT - _LEFT)
         triangles = f"{session.shape.triangles:,} triangles" if session.shape else "no mesh"
+        if session.shape and session.shape is session.draft:
+            triangles = "coarse preview"
         text(_LEFT, y + 24, f"{info.points:,} points · {triangles}", FAINT, 11, room=_RIGHT - _LEFT)
         kind = f"{info.surface} surface"
         if info.surface == "height":

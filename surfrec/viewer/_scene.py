@@ -10,7 +10,7 @@ from vtkmodules.vtkRenderingCore import vtkCellPicker
 from surfrec.viewer._actors import add_actor
 from surfrec.viewer._camera import Camera, viewpoint
 from surfrec.viewer._layers import Layer
-from surfrec.viewer._palette import BACKDROP, Scale
+from surfrec.viewer._palette import BACKDROP
 from surfrec.viewer._session import Session
 from surfrec.viewer._shape import Shape
 from surfrec.viewer._sheet import Sheet
@@ -31,7 +31,7 @@ class Scene:
         self._pin = add_actor(renderer, color="#ff4fd8", point_size=13, render_points_as_spheres=True)
         # Each mesh keeps its own actor, so that going to a draft and back uploads nothing.
         self._actors: dict[int, tuple[pv.PolyData, Any]] = {}
-        self._painted: dict[int, tuple[str, Scale | None]] = {}
+        self._painted: dict[int, str] = {}
         self._cut, self._wider_cut = vtkPlane(), vtkPlane()
 
     def reset_camera(self) -> None:
@@ -61,7 +61,7 @@ class Scene:
             held |= {id(each.drawn) for each in (shape, session.draft) if each}
             if "surface" in session.shown:
                 chosen = session.draft if draft and session.draft else shape
-                visible.add(self._place_shape(chosen, shape.scales.get(session.coloring)))
+                visible.add(self._place_shape(chosen))
         for name, layer in session.layers.items():
             held |= {id(layer.drawn), id(layer.draft)}
             if name in session.shown and layer.shown:
@@ -82,11 +82,11 @@ class Scene:
             self._pin.SetPosition(-20 * self.camera.pixel * self.camera.direction)
         self._renderer.ResetCameraClippingRange()
 
-    def _place_shape(self, shape: Shape, scale: Scale | None) -> int:
-        key, paint = id(shape.drawn), (self._session.coloring, scale)
+    def _place_shape(self, shape: Shape) -> int:
+        key, paint = id(shape.drawn), self._session.coloring
         if self._painted.get(key) != paint:
             self._painted[key] = paint
-            shape.drawn.point_data.set_array(shape.colors(*paint), "colors")
+            shape.drawn.point_data.set_array(shape.colors(paint), "colors")
         look = {"ambient": 0.22, "diffuse": 0.88, "specular": 0.16, "specular_power": 30}
         self._place(shape.drawn, self._cut, interpolation="phong", **look)
         return key
@@ -138,9 +138,14 @@ class Scene:
 
     def _triangles_round(self, shape: Shape, pixel: np.ndarray) -> pv.PolyData | None:
         """Those not wholly to one side of a pixel. VTK's picker would take a second to try millions."""
-        points, faces = np.asarray(shape.drawn.points), shape.extraction.mesh.faces
-        x, y = (self.camera.to_pixels(points) - pixel).T
+        points, faces = np.asarray(shape.drawn.points), shape.drawn.regular_faces
+        x, y = self.camera.beside(pixel, points)
         sides = sum(beyond.view(np.uint8) << bit for bit, beyond in enumerate((x < -1, x > 1, y < -1, y > 1)))
         first, second, third = (np.take(sides, corner) for corner in faces.T)
         near = faces[first & second & third == 0]
-        return pv.PolyData.from_regular_faces(points, near) if len(near) else None
+        corners = points[near.ravel()]
+        return (
+            pv.PolyData.from_regular_faces(corners, np.arange(near.size).reshape(-1, 3))
+            if len(near)
+            else None
+        )

@@ -176,9 +176,11 @@ class Session:
         self._request(self.large)
 
     def prepare_draft(self) -> None:
-        """Start on the coarse copy of a large opening mesh."""
-        if self.large:
-            self._submit("drafting", self._mesher(True), partial(setattr, self, "draft"), lambda why: None)
+        """Start on the coarse copy of a large mesh. If there can be none, the mesh itself is drawn."""
+        if self.large and (fine := self.shape):
+            coarse = self._mesher(True) if (made := self.draft) is None else lambda: made
+            keep = partial(setattr, self, "draft")
+            self._submit("drafting", lambda: coarse().standing_in_for(fine), keep, lambda why: None)
 
     def _options(self, draft: bool) -> MeshOptions:
         level = None if self.level == self.levels else self.level
@@ -201,8 +203,10 @@ class Session:
             if draft:
                 self.draft = shape
                 self._request(False)
-            elif self._exporting:
+                return
+            if self._exporting:
                 self.export()
+            self.prepare_draft()
 
         def failed(why: str) -> None:
             self.draft = None

@@ -4,7 +4,7 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyvista as pv
@@ -58,7 +58,8 @@ class Window:
                 lighting="none",
                 theme=pv.themes.Theme(),
             )
-        self._window, self._view = self.plotter.render_window, self.plotter.renderer
+        self._window = cast(Any, self.plotter.render_window)
+        self._view = self.plotter.renderer
         self._window.SetWindowName(f"surfrec: {session.title}")
         self._side = vtkRenderer()
         self._side.SetBackground(pv.Color(PANEL).float_rgb)

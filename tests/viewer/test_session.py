@@ -102,6 +102,8 @@ def test_a_large_model_shows_a_draft_and_exports_the_full_mesh(ball, monkeypatch
         session.export()
         session.worker.finish()
     assert session.draft.triangles == pytest.approx(1000, rel=0.3)
+    coarse, fine = session.draft.values["error"], session.shape.values["error"]
+    assert np.isin(coarse[np.isfinite(coarse)], fine).all() and session.draft.scales == session.shape.scales
     assert len(trimesh.load("ball_view.ply", process=False).faces) == session.shape.triangles > 4000
 
 
