@@ -140,5 +140,8 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[], "Surface"])
     for warning in info.warnings:
         print(f"surfrec: warning: {warning}", file=sys.stderr)
     if arguments.view:
-        surface.view()
+        from surfrec.viewer import show
+
+        plain = not options.offset and options.base is None and options.z_scale == 1
+        show(surface, extraction=result if plain else None)
     return 0

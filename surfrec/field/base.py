@@ -1,15 +1,30 @@
 """The base: a coarse, smooth signed distance that has the right sign far from the data."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._quantiles import median, quantile
+from surfrec._simd import (
+    WIDTH,
+    buffer,
+    floor,
+    if_less,
+    lanes,
+    least,
+    less,
+    lowest_bit,
+    most,
+    root,
+    store,
+)
 from surfrec._tune import T
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.samples import Samples
 from surfrec.spatial import PointTree, spatial_order
+from surfrec.spatial.boxes import packet
 
 _MARGIN = 4  # cells round the data
 _FEWEST_NODES, _MOST_NODES = T("bn", 60_000), 400_000
@@ -92,40 +107,59 @@ def _marks(side: np.ndarray, nodes: np.ndarray, samples: np.ndarray, cell: float
 
 
 @inlined
-def _taps(position: float, size: int) -> tuple[int, tuple, tuple, float]:
-    """The first of three nodes, their weights, the weights' slopes, and the cells beyond the grid."""
-    half, one = np.float32(0.5), np.float32(1)
-    inside = min(np.float32(size - 2), max(one, position))
-    node = int(inside + half)
-    t, beyond = inside - np.float32(node), position - inside
-    free = np.float32(beyond == 0)
-    weights = (half * (half - t) * (half - t), np.float32(0.75) - t * t, half * (half + t) * (half + t))
-    return node - 1, weights, (free * (t - half), free * (-t - t), free * (t + half)), beyond
+def _taps(position: Any, size: int) -> tuple[Any, tuple, tuple, Any]:
+    """The middle of three nodes, their weights, the weights' slopes, and the cells beyond the grid."""
+    inside = least(most(position, 1), size - 2)
+    node = floor(inside + 0.5)
+    t, beyond = inside - node, position - inside
+    free = if_less(0, abs(beyond), 0, 1)
+    weights = (0.5 * (0.5 - t) * (0.5 - t), 0.75 - t * t, 0.5 * (0.5 + t) * (0.5 + t))
+    return node, weights, (free * (t - 0.5), free * (-2 * t), free * (t + 0.5)), beyond
+
+
+@inlined
+def _spline(values: np.ndarray, corner: int, wx: tuple, wy: tuple, wz: tuple) -> Any:
+    flat, result = values.flat, lanes(0)
+    for a in range(3):
+        for b in range(3):
+            at = corner + (a * values.shape[1] + b) * values.shape[2]
+            result += (flat[at] * wz[0] + flat[at + 1] * wz[1] + flat[at + 2] * wz[2]) * (wx[a] * wy[b])
+    return result
 
 
 @lean
 def _evaluate(
     origin: np.ndarray, cell: float, values: np.ndarray, closed: bool, points: np.ndarray, result: np.ndarray
 ) -> None:
-    unit, (nx, ny, nz), flat = np.float32(1 / cell), values.shape, values.flat
-    for point in range(len(points)):
-        i, wx, sx, bx = _taps((points[point, 0] - origin[0]) * unit, nx)
-        j, wy, sy, by = _taps((points[point, 1] - origin[1]) * unit, ny)
-        k, wz, sz, bz = _taps((points[point, 2] - origin[2]) * unit, nz)
-        value = gx = gy = gz = np.float32(0)
-        for a in range(3):
-            for b in range(3):
-                at = ((i + a) * ny + j + b) * nz + k
-                v0, v1, v2 = flat[at], flat[at + 1], flat[at + 2]
-                row = v0 * wz[0] + v1 * wz[1] + v2 * wz[2]
-                value += wx[a] * wy[b] * row
-                if result.shape[1] > 1:
-                    gx += sx[a] * wy[b] * row * unit
-                    gy += wx[a] * sy[b] * row * unit
-                    gz += wx[a] * wy[b] * (v0 * sz[0] + v1 * sz[1] + v2 * sz[2]) * unit
-        beyond = np.sqrt(bx * bx + by * by + bz * bz)
-        if closed and beyond > 0:
-            value, gx, gy, gz = value + beyond / unit, gx + bx / beyond, gy + by / beyond, gz + bz / beyond
-        result[point, 0] = value
-        if result.shape[1] > 1:
-            result[point, 1], result[point, 2], result[point, 3] = gx, gy, gz
+    scratch, out = buffer(3, np.float32), buffer(4, np.float32)
+    unit, (nx, ny, nz) = np.float32(1 / cell), values.shape
+    for first in range(0, len(points), WIDTH):
+        x, y, z = packet(points, first, len(points), scratch)
+        i, wx, sx, bx = _taps((x - origin[0]) * unit, nx)
+        j, wy, sy, by = _taps((y - origin[1]) * unit, ny)
+        k, wz, sz, bz = _taps((z - origin[2]) * unit, nz)
+        corners = ((i - 1) * ny + j - 1) * nz + k - 1
+        store(scratch, 0, corners)
+        # A packet usually lies in a cell or two, so each of its cells is evaluated for all lanes at once.
+        value = gx = gy = gz = lanes(0)
+        waiting = (1 << WIDTH) - 1
+        while waiting:
+            corner = scratch[lowest_bit(waiting)]
+            apart = abs(corners - corner)
+            waiting &= ~less(apart, 0.5)
+            value = if_less(apart, 0.5, _spline(values, int(corner), wx, wy, wz), value)
+            if result.shape[1] > 1:
+                gx = if_less(apart, 0.5, _spline(values, int(corner), sx, wy, wz) * unit, gx)
+                gy = if_less(apart, 0.5, _spline(values, int(corner), wx, sy, wz) * unit, gy)
+                gz = if_less(apart, 0.5, _spline(values, int(corner), wx, wy, sz) * unit, gz)
+        if closed:
+            beyond = root(bx * bx + by * by + bz * bz)
+            inverse = 1 / most(beyond, 1e-20)
+            value, gx, gy, gz = value + beyond * cell, gx + bx * inverse, gy + by * inverse, gz + bz * inverse
+        store(out, 0, value)
+        store(out, WIDTH, gx)
+        store(out, 2 * WIDTH, gy)
+        store(out, 3 * WIDTH, gz)
+        for lane in range(min(WIDTH, len(points) - first)):
+            for column in range(result.shape[1]):
+                result[first + lane, column] = out[column * WIDTH + lane]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfrec._jit import compiled, lean
+from surfrec._jit import lean
 from surfrec._simd import WIDTH, buffer, lanes, less, root, store
 from surfrec._threads import in_ranges
 from surfrec.spatial.boxes import box_gap, box_tree, packet
@@ -32,7 +32,7 @@ class Dipoles:
         return result
 
 
-@compiled
+@lean
 def _summarise(
     boxes: np.ndarray, links: np.ndarray, order: np.ndarray, points: np.ndarray, moments: np.ndarray,
     areas: np.ndarray, groups: np.ndarray,

@@ -12,7 +12,7 @@ from surfrec.field.level import Level
 from surfrec.field.samples import Samples
 from surfrec.field.solve import MEMBERS, solve_level
 
-_RADIUS = T("radius", 1.25)  # of a patch's weight, in distances to its farthest sample
+_RADIUS = T("radius", 1.12)  # of a patch's weight, in distances to its farthest sample
 _SUPPORT = T("support", 3.0)
 _OFFSET = T("offset", 0.06)  # of the off-surface constraints, in the same distances: an eighth of the spacing
 _RIDGE = T("ridge", 1e-5)

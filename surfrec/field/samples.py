@@ -9,10 +9,10 @@ from surfrec._tune import T
 from surfrec.field.solve import MEMBERS
 from surfrec.spatial import PointTree
 
-COVER = T("cover", 0.62)
+COVER = T("cover", 0.7)
 """A sample stands for the neighbours within this share of its reach: about one in four is kept."""
 
-COARSEST = T("coarsest", 3000)
+COARSEST = T("coarsest", 6500)
 """Thinning stops at this many samples, which the base can take over from."""
 
 
@@ -86,6 +86,10 @@ def pyramid(samples: Samples) -> list[Samples]:
             limit = max(1.5 * limit, 1e-6)
         else:  # normals that agree with none of their neighbours': this is no surface
             break
+    # Where the data is dense enough to be smooth, every other level does as well in half the time.
+    for index in range(1, len(levels)):
+        if index + 1 < len(levels) and len(levels[index + 1].points) > T("skip", 3000):
+            del levels[index]
     return levels
 
 

@@ -5,19 +5,20 @@ coordinates alone, so two bricks that share it get the same bits.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
-from surfrec._jit import inlined, lean
+from surfrec._jit import deferred, inlined, lean
 from surfrec.meshing.table import triangle_table
 from surfrec.spatial.order import interleave
+from surfrec.spatial.sort import sort_keys
 
 BITS = 6
 SIDE = 1 << BITS
 _NODES = SIDE + 1
 _ASKED, _QUEUED, _HAS_VERTEX = 1, 2, 4  # a node's flags; its three edges take bits 2 to 4
+_TABLE = deferred(triangle_table)
 _KEEP_OFF = 0.1  # of an edge, between a vertex and either node, so that no triangle collapses
 
 
@@ -75,16 +76,6 @@ def _place(node: int) -> tuple[int, int, int]:
     return np.int64(index // side // side), np.int64(index // side % side), np.int64(index % side)
 
 
-def _table(case: int, slot: int) -> Any:
-    """The triangle table inside compiled code. It is derived when compiling, and cached with the code."""
-
-
-@overload(_table, strict=False)
-def _embed_table(case: Any, slot: Any) -> Callable[..., int]:
-    table = triangle_table()
-    return lambda case, slot: table[case, slot]
-
-
 def march_brick(field: Callable[[np.ndarray], np.ndarray], grid: Grid, seeds: np.ndarray) -> Piece:
     """Triangulate the zero set through the cells `seeds`, all in one brick, and all it joins there.
 
@@ -105,7 +96,8 @@ def march_brick(field: Callable[[np.ndarray], np.ndarray], grid: Grid, seeds: np
         if counts[0] == counts[1]:
             break
         values[asked[: counts[2]]] = field(places[: counts[2]])
-    cells = np.sort(crossed[: counts[3]])
+    cells = crossed[: counts[3]]
+    sort_keys(cells)
     room = min(12 * len(cells), 3 * nodes)
     vertices, seams, faces = (
         np.empty((room, 3), np.float32),
@@ -190,9 +182,9 @@ def _triangulate(
     for packed in cells:
         cell, case = (packed & 0xFFFFFFFF) >> 8, packed & 255
         for slot in range(15):
-            if _table(case, slot) < 0:
+            if _TABLE[case, slot] < 0:
                 break
-            edge = np.uint32(_table(case, slot))
+            edge = np.uint32(_TABLE[case, slot])
             node, along = _corner(cell, np.int64(edge // np.uint32(3))), np.int64(edge % np.uint32(3))
             if not flags[node] & _HAS_VERTEX << along:
                 flags[node] |= _HAS_VERTEX << along

@@ -12,7 +12,8 @@ from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.polish import polish
 from surfrec.meshing.trim import BEYOND, Coverage, trim
 
-_CELL = 0.88  # of the spacing: 3.7 triangles a point
+# The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 2.2 for a million.
+_CELLS = ((5.2, 6.0), (0.88, 1.15))
 _FEWEST_TRIANGLES = 20_000
 _FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 
@@ -30,7 +31,9 @@ def default_cell(areas: np.ndarray) -> float:
     total = float(areas.sum(dtype=np.float64))
     mean = total / len(areas)
     dense = 2 * quantile(areas, 0.2)  # the mean, for points placed at random
-    cell = _CELL * np.sqrt(np.clip(dense, total / max(4 * len(areas), _FEW_SAMPLES), mean))
+    cell = np.interp(np.log10(len(areas)), *_CELLS) * np.sqrt(
+        np.clip(dense, total / max(4 * len(areas), _FEW_SAMPLES), mean)
+    )
     return float(min(cell, np.sqrt(TRIANGLES_PER_CELL * total / _FEWEST_TRIANGLES)))
 
 
@@ -46,17 +49,15 @@ def brick_mesher(
     """The function from a brick's seed cells to its polished triangles, ending where coverage does."""
 
     def values(points: np.ndarray) -> np.ndarray:
-        found = field(points) - np.float32(iso)
+        return field(points) - np.float32(iso) if iso else field(points)
+
+    def covered(points: np.ndarray) -> np.ndarray:
+        found = values(points)
         if coverage is not None:
             found[coverage(points) < BEYOND] = np.nan
         return found
 
-    def jet(points: np.ndarray) -> np.ndarray:
-        found = field.with_gradient(points)
-        found[:, 0] -= np.float32(iso)
-        return found
-
-    return lambda seeds: polish(march_brick(values, grid, seeds), jet, grid.cell)
+    return lambda seeds: polish(march_brick(covered, grid, seeds), values, grid.cell)
 
 
 def contour(

@@ -8,6 +8,7 @@ from surfrec._jit import inlined, lean
 from surfrec._simd import buffer
 from surfrec._threads import in_ranges
 from surfrec._tune import T
+from surfrec.check import label_parts
 from surfrec.field.samples import Samples
 
 CREASE = float(np.cos(np.radians(T("crease", 24.0))))
@@ -17,18 +18,25 @@ NEIGHBOURS = 32
 UNSURE, FACE, EDGE = range(3)
 
 _SAME_FACE = float(np.cos(np.radians(T("same", 13.0))))
+_CLEAN_CREASE = T("cc", 0.85)  # a turn of 32 degrees; gentler ones are followed only near those
 _NOISY_CREASE = 0.5  # amid noise, only a turn of 60 degrees is told from a bend
+_SHORTEST = T("short", 80)  # samples along both sides of an edge: about 25 spacings of it
 _SNAP = T("snap", 0.2)  # of a cell: a vertex this near a crease moves onto it
 
 
 def find_creased(samples: Samples, noisy: bool) -> np.ndarray:
     """Whether each sample's neighbours either share its normal or differ sharply, with few in between."""
     creased = np.empty(len(samples.points), bool)
-    apart, between = (_NOISY_CREASE, T("btw", 5)) if noisy else (CREASE, T("btw0", 2))
+    apart, between = (_NOISY_CREASE, T("btw", 5)) if noisy else (_CLEAN_CREASE, T("btw0", 2))
     in_ranges(_creased, len(creased), samples.normals, samples.neighbours, apart, between, creased)
-    # A real edge runs on, so its samples have others like them around.
+    # A real edge runs on. Shorter stretches are bumps, or facets of whatever the points were drawn from.
     chosen = np.flatnonzero(creased)
-    creased[chosen] = creased[samples.neighbours[chosen]].sum(axis=1) >= T("run", 7)
+    if len(chosen):
+        around = samples.neighbours[chosen, 1:9]
+        own = np.broadcast_to(chosen[:, None], around.shape)
+        links = np.stack([own, own, np.where(creased[around], around, own)], axis=2).reshape(-1, 3)
+        stretch = label_parts(links.astype(np.int32), len(creased))[0][chosen]
+        creased[chosen] = np.bincount(stretch)[stretch] >= _SHORTEST
     return creased
 
 
@@ -124,10 +132,14 @@ def _active(normals: Any, heights: Any, convex: Any, count: int, x: Any) -> tupl
 def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]:
     """The shortest x with `normal[k] . x = wanted[k]` for the planes whose bits are set in `members`."""
     x = (0.0, 0.0, 0.0)
-    for sweep in range(120):  # Kaczmarz: unlike an inverse, it stays bounded for planes that share an axis
-        k = sweep % 3
-        if members >> k & 1:
-            x = _plus(x, wanted[k] - _dot(_row(normals, k), x), _row(normals, k))
+    for _ in range(40):  # Kaczmarz: unlike an inverse, it stays bounded for planes that share an axis
+        change = 0.0
+        for k in range(3):
+            if members >> k & 1:
+                miss = wanted[k] - _dot(_row(normals, k), x)
+                x, change = _plus(x, miss, _row(normals, k)), change + miss * miss
+        if change <= 1e-8 * _dot(x, x):
+            break
     return x
 
 
@@ -160,7 +172,7 @@ def _fit(
                 theirs = _of(sample_normals, around[v, rank])
                 offset = _plus(_of(points, around[v, rank]), -1.0, here)
                 step_up = _dot(_plus(offset, -1.0, start_at), _plus(own, 1.0, theirs)) / 2
-                if face[rank] < 0 and _dot(own, theirs) > _SAME_FACE and abs(step_up) < 2 * slack:
+                if face[rank] < 0 and _dot(own, theirs) > CREASE and abs(step_up) < 2 * slack:
                     weight = 1 / (_dot(offset, offset) + 0.01 * reach2 + 100 * noise * noise) ** 2
                     normal, centre = _plus(normal, weight, theirs), _plus(centre, weight, offset)
                     mass, bulge, members, face[rank] = (
@@ -206,14 +218,21 @@ def _fit(
             wanted[k] = -heights[k] - _dot(_row(normals, k), move)
         step = zero
         for members in (3, 5, 6, 7):
-            if members >> own_face & 1 and members < 1 << count:
+            near = (
+                members == 7
+                or abs(wanted[0] * (members & 1))
+                + abs(wanted[1] * (members >> 1 & 1))
+                + abs(wanted[2] * (members >> 2))
+                < _SNAP * cell
+            )
+            if members >> own_face & 1 and members < 1 << count and near:
                 shift = _meet(normals, wanted, members)
                 on_shape = abs(_active(normals, heights, convex, count, _plus(move, 1.0, shift))[1])
                 for k in range(count):
                     on_shape += abs(wanted[k] - _dot(_row(normals, k), shift)) * (members >> k & 1)
                 if (
                     on_shape < 0.02 * cell
-                    and _dot(shift, shift) < ((0.9 if members == 7 else _SNAP) * cell) ** 2
+                    and _dot(shift, shift) < ((1.6 if members == 7 else _SNAP) * cell) ** 2
                 ):
                     if members == 7:
                         for axis in range(3):

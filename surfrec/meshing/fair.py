@@ -5,16 +5,31 @@ Each level carries the surface on a little way past a hole's rim before it fades
 
 import numpy as np
 
+from surfrec._jit import lean
+from surfrec._threads import in_ranges
 from surfrec.check import label_parts
 from surfrec.meshing.polish import relax
 
-_RIM, _HOLE = 0.4, 1.1  # gaps at which a cap begins, and which show it to be more than a chance gap
+_RIM, _HOLE = 0.4, 1.4  # gaps at which a cap begins, and which show it to be more than a chance gap
 _ROUNDS = 30
+
+
+def touching(faces: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Whether each face has a vertex in the mask."""
+    touched = np.empty(len(faces), bool)
+    in_ranges(_touching, len(faces), faces, mask, touched, step=1 << 18)
+    return touched
+
+
+@lean
+def _touching(start: int, stop: int, faces: np.ndarray, mask: np.ndarray, touched: np.ndarray) -> None:
+    for face in range(start, stop):
+        touched[face] = mask[faces[face, 0]] | mask[faces[face, 1]] | mask[faces[face, 2]]
 
 
 def regions(faces: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """The faces that touch masked vertices, each vertex's connected masked region or -1, and their count."""
-    touched = faces[mask[faces[:, 0]] | mask[faces[:, 1]] | mask[faces[:, 2]]]
+    touched = faces[touching(faces, mask)]
     first = touched[np.arange(len(touched)), mask[touched].argmax(axis=1)]
     return touched, *label_parts(np.where(mask[touched], touched, first[:, None]), len(mask))
 

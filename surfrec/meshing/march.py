@@ -8,6 +8,7 @@ import numpy as np
 from surfrec._progress import progress
 from surfrec._threads import in_ranges, parallel_map
 from surfrec.meshing.brick import BITS, Grid, Piece, cells_holding
+from surfrec.spatial.sort import sort_keys
 
 _BATCH = 256  # bricks between two reports of progress
 
@@ -16,8 +17,9 @@ def seed_cells(points: np.ndarray, grid: Grid) -> np.ndarray:
     """The sorted keys of the cells that hold float32 points, less any beyond the grid."""
     keys = np.empty(len(points), np.int64)
     in_ranges(cells_holding, len(points), points, *grid, keys, step=1 << 16)
-    keys.sort()
-    return keys[np.searchsorted(keys, 0) :]
+    keys = keys[keys >= 0]
+    sort_keys(keys)
+    return keys
 
 
 def follow(mesh_brick: Callable[[np.ndarray], Piece], seeds: np.ndarray) -> list[Piece]:

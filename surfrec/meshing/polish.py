@@ -1,6 +1,7 @@
 """Even out a brick's triangles and put them on the surface."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,18 +10,18 @@ from surfrec._tune import T
 from surfrec.meshing.brick import Piece
 
 _RELAXATIONS = T("relax", 2)
-_SAG = T("sag", 1.0)
 
 
-def polish(piece: Piece, with_gradient: Callable[[np.ndarray], np.ndarray], cell: float) -> Piece:
+def polish(piece: Piece, field: Callable[[np.ndarray], np.ndarray], cell: float) -> Piece:
     """Relax the vertices, project them onto the zero set, and lift them so that triangles straddle it.
 
-    A vertex whose move would fold a triangle stays where marching cubes put it. Vertices on the brick's
-    walls are not relaxed, so both bricks put them in the same place, or within the lift of it.
+    The field is close to a distance, so its value says how far to move along the mesh's own normal. A
+    vertex whose move would fold a triangle stays where marching cubes put it. Vertices on the brick's
+    walls are not relaxed, so that both bricks agree on them to within the projection.
     """
     vertices = relax(piece.vertices, piece.faces, piece.seams >= 0, _RELAXATIONS)
-    sums = np.empty((len(vertices), 3), np.float32)
-    _settle(vertices, piece.faces, with_gradient(vertices), piece.vertices, cell, _SAG, sums)
+    normals, sums = np.zeros((2, len(vertices), 3), np.float32)
+    _settle(vertices, piece.faces, field(vertices), piece.vertices, cell, normals, sums)
     return piece._replace(vertices=vertices)
 
 
@@ -53,64 +54,79 @@ def _relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: i
 
 
 @inlined
-def _sag(vertices: np.ndarray, normals: np.ndarray, a: int, b: int) -> float:
-    """Eight times the height of the surface over the middle of an edge, from its ends' normals."""
-    x = (vertices[b, 0] - vertices[a, 0]) * (normals[b, 1] - normals[a, 1])
-    y = (vertices[b, 1] - vertices[a, 1]) * (normals[b, 2] - normals[a, 2])
-    return x + y + (vertices[b, 2] - vertices[a, 2]) * (normals[b, 3] - normals[a, 3])
+def _at(rows: np.ndarray, i: int) -> tuple[float, float, float]:
+    return rows[i, 0], rows[i, 1], rows[i, 2]
 
 
 @inlined
-def cross(vertices: np.ndarray, a: int, b: int, c: int) -> tuple[float, float, float]:
+def _minus(a: Any, b: Any) -> tuple[float, float, float]:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inlined
+def _dot(a: Any, b: Any) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _sag(vertices: np.ndarray, normals: np.ndarray, a: int, b: int) -> float:
+    """Eight times the height of the surface over the middle of an edge, from its ends' normals."""
+    return _dot(_minus(_at(vertices, b), _at(vertices, a)), _minus(_at(normals, b), _at(normals, a)))
+
+
+@inlined
+def _cross(vertices: np.ndarray, a: int, b: int, c: int) -> tuple[float, float, float]:
     """Twice a triangle's area, along its normal."""
-    ux, uy, uz = (
-        vertices[b, 0] - vertices[a, 0],
-        vertices[b, 1] - vertices[a, 1],
-        vertices[b, 2] - vertices[a, 2],
-    )
-    vx, vy, vz = (
-        vertices[c, 0] - vertices[a, 0],
-        vertices[c, 1] - vertices[a, 1],
-        vertices[c, 2] - vertices[a, 2],
-    )
-    return uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+    u, v = _minus(_at(vertices, b), _at(vertices, a)), _minus(_at(vertices, c), _at(vertices, a))
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@inlined
+def _corners(faces: np.ndarray, face: int) -> tuple[int, int, int]:
+    return np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
 
 
 @lean
 def _settle(
-    vertices: np.ndarray, faces: np.ndarray, jet: np.ndarray, original: np.ndarray, cell: float, lift: float,
-    sums: np.ndarray,
+    vertices: np.ndarray, faces: np.ndarray, values: np.ndarray, original: np.ndarray,
+    cell: float, normals: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
+    for face in range(len(faces)):
+        corners = _corners(faces, face)
+        x, y, z = _cross(vertices, *corners)
+        for i in corners:
+            normals[i, 0], normals[i, 1], normals[i, 2] = (
+                normals[i, 0] + x,
+                normals[i, 1] + y,
+                normals[i, 2] + z,
+            )
     longest = np.float32(0.4 * cell)
     for i in range(len(vertices)):
-        inverse = np.float32(1) / np.sqrt(
-            jet[i, 1] ** 2 + jet[i, 2] ** 2 + jet[i, 3] ** 2 + np.float32(1e-12)
-        )
-        step = min(max(jet[i, 0] * inverse, -longest), longest)
+        inverse = np.float32(1) / np.sqrt(_dot(_at(normals, i), _at(normals, i)) + np.float32(1e-36))
+        step = min(max(values[i], -longest), longest)
         for axis in range(3):
-            jet[i, 1 + axis] *= inverse
-            vertices[i, axis] -= step * jet[i, 1 + axis]
-        sums[i, 0] = sums[i, 1] = sums[i, 2] = 0
+            normals[i, axis] *= inverse
+            vertices[i, axis] -= step * normals[i, axis]
     for face in range(len(faces)):
-        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
-        sag = _sag(vertices, jet, a, b) + _sag(vertices, jet, b, c) + _sag(vertices, jet, c, a)
+        a, b, c = _corners(faces, face)
+        sag = _sag(vertices, normals, a, b) + _sag(vertices, normals, b, c) + _sag(vertices, normals, c, a)
         for i in (a, b, c):
             sums[i, 0] += sag
             sums[i, 1] += np.float32(24)  # a quadratic's mean over a triangle is its mean at the midpoints
     for i in range(len(vertices)):
-        step = min(
-            max(np.float32(lift) * sums[i, 0] / sums[i, 1], -longest / np.float32(4)), longest / np.float32(4)
-        )
+        step = min(max(sums[i, 0] / sums[i, 1], -longest / np.float32(4)), longest / np.float32(4))
         for axis in range(3):
-            vertices[i, axis] += step * jet[i, 1 + axis]
+            vertices[i, axis] += step * normals[i, axis]
     smallest, folded = np.float32(1e-3 * cell * cell), True
     while folded:
         folded = False
         for face in range(len(faces)):
-            a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
-            x, y, z = cross(vertices, a, b, c)
-            upright = x * (jet[a, 1] + jet[b, 1] + jet[c, 1]) + y * (jet[a, 2] + jet[b, 2] + jet[c, 2])
-            if upright + z * (jet[a, 3] + jet[b, 3] + jet[c, 3]) > smallest:
+            a, b, c = _corners(faces, face)
+            normal = _cross(vertices, a, b, c)
+            if (
+                _dot(normal, _at(normals, a)) + _dot(normal, _at(normals, b)) + _dot(normal, _at(normals, c))
+                > smallest
+            ):
                 continue
             for i in (a, b, c):
                 folded |= sums[i, 2] == 0

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfrec.meshing.creases import CREASE, EDGE, FACE, NEIGHBOURS, UNSURE, Wedges, fit_wedges
+from surfrec.meshing.fair import touching
+from surfrec.meshing.polish import relax
 from surfrec.meshing.support import Support
 from surfrec.prepare.graph import dot, unit
 from surfrec.spatial import PointTree
@@ -55,6 +57,9 @@ class Sharpener:
         original, points, normals = vertices[used], self.support.points, self.support.normals
         around = PointTree(points).nearest(original, NEIGHBOURS)[0]
         wedges = fit_wedges(original, points, normals, around, cell, self.noise)
+        # Moving onto the planes crowds some triangles, so the vertices are evened out and moved again.
+        eased = relax(wedges.places, local, ~chosen[used], 1)
+        wedges = fit_wedges(eased, points, normals, around, cell, self.noise)
         wedges.kinds[~chosen[used]] = UNSURE
         _claim_corners(wedges, cell)
         places, triangles, parents = _without_folds(wedges, original, local, cell)
@@ -66,8 +71,7 @@ class Sharpener:
 
 def _grown(faces: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertices and the faces that touch a masked vertex."""
-    corners = mask.take(faces)
-    touched = corners[:, 0] | corners[:, 1] | corners[:, 2]
+    touched = touching(faces, mask)
     grown = np.zeros_like(mask)
     grown[faces[touched]] = True
     return grown, touched
@@ -91,11 +95,12 @@ def _without_folds(
     wedges: Wedges, original: np.ndarray, faces: np.ndarray, cell: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split, giving up on more and more vertices until no triangle is folded or collapsed."""
-    kinds, before = wedges.kinds.copy(), _cross(original, faces)
+    kinds = wedges.kinds.copy()
+    before = unit(unit(_cross(original, faces)) + wedges.normals[faces].sum(axis=1))
     while True:
         places = np.where((kinds == UNSURE)[:, None], original, wedges.places)
         places, triangles, sources, parents = _split(places, wedges.normals, kinds == FACE, faces, cell)
-        upright = dot(_cross(places, triangles), unit(before).take(sources, axis=0))
+        upright = dot(_cross(places, triangles), before.take(sources, axis=0))
         corners = faces[sources[upright < 1e-3 * cell * cell]]
         corners = corners[(kinds[corners] != UNSURE).any(axis=1)]
         if len(corners) == 0:

@@ -31,9 +31,9 @@ def _modest(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 
     def typical(start: int, stop: int) -> np.ndarray:
         wide, near = (np.sort(lengths.take(neighbours[start:stop]), axis=1) for lengths in (reach, close))
-        return np.minimum(np.float32(1.3) * wide[:, count // 4], np.float32(2.4) * near[:, count // 2])
+        return np.minimum(np.float32(1.3) * wide[:, count // 4], np.float32(2.2) * near[:, count // 2])
 
     reach = np.minimum(reach, np.concatenate(in_ranges(typical, len(reach))))
     return np.minimum(
-        samples.areas, np.minimum(np.float32(0.4) * reach**2, np.float32(1.3) * close**2)
+        samples.areas, np.minimum(np.float32(0.4) * reach**2, np.float32(1.1) * close**2)
     ), reach

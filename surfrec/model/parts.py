@@ -47,8 +47,8 @@ def unpack_base(archive: Archive) -> Base:
         archive.read("base/grid", np.float64, 5),
         archive.read("base/values", np.float32, -1, -1, -1),
     )
-    if min(values.shape) < 3:
-        raise ValueError("the base is too small")
+    if min(values.shape) < 3 or values.size > 1 << 24:
+        raise ValueError("the base has an impossible size")
     return Base(
         grid[:3].astype(np.float32), positive(np.float32(grid[3])) and float(grid[3]), values, bool(grid[4])
     )

@@ -12,6 +12,8 @@ from surfrec.prepare.graph import Graph, dot, unit
 from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
+_SURE, _UNSURE = 0.05, 0.13  # misfits to a plane, in neighbourhood radii
+
 
 class Estimate(NamedTuple):
     """(n, 3) unit normals, and (n,) doubt in each: 0 on a clear plane, 1 where no plane fits."""
@@ -40,9 +42,14 @@ def estimate_normals(graph: Graph, noise: float) -> Estimate:
     for _ in range(2):
         before, planes = planes, Planes(*(rows.copy() for rows in planes))
         in_ranges(_adopt, len(reach), graph.points, neighbours, reach, *before, *planes[:3])
-    normals, misfit = planes.normals, planes.thickness + abs(planes.height)
-    floor = T("d0", 0.05) + (median(misfit) if noise else 0)
-    return Estimate(normals, np.clip((misfit - np.float32(floor)) / np.float32(T("d1", 0.08)), 0, 1))
+    return rough_normals(planes, noisy=noise > 0)
+
+
+def rough_normals(planes: Planes, *, noisy: bool = False) -> Estimate:
+    """The planes' own normals, doubted where the points keep to them less well than noise explains."""
+    misfit = planes.thickness + abs(planes.height)
+    floor = _SURE + (median(misfit) if noisy else 0)
+    return Estimate(planes.normals, np.clip((misfit - np.float32(floor)) / np.float32(_UNSURE - _SURE), 0, 1))
 
 
 def reestimate(graph: Graph, normals: np.ndarray) -> np.ndarray:

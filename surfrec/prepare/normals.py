@@ -6,7 +6,7 @@ import numpy as np
 
 from surfrec._quantiles import median
 from surfrec._tune import T
-from surfrec.prepare.estimate import estimate_normals, reconcile
+from surfrec.prepare.estimate import estimate_normals, reconcile, rough_normals
 from surfrec.prepare.graph import Graph, dot
 from surfrec.prepare.orient import Guide, disagreement, mend_signs, orient
 from surfrec.prepare.planes import Planes
@@ -43,7 +43,7 @@ def settle_normals(graph: Graph, planes: Planes, noise: float, mode: str, guide:
         lone = suspects[~kin.any(axis=1) & (planes.thickness[suspects] < 0.04)]
         known[lone] = False
     if not known.all():
-        normals, doubt = estimate_normals(graph, noise)
+        normals, doubt = rough_normals(planes) if known.mean() > 0.999 else estimate_normals(graph, noise)
         normals = np.where(known[:, None], given, normals)
         changes.append(f"{np.count_nonzero(~known):,} zero or stray ones estimated")
     opposed = disagreement(graph, given) if mode == "auto" else 0.0

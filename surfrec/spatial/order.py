@@ -1,10 +1,15 @@
-"""Morton order, which keeps points that are close in space mostly close in memory."""
+"""Morton order, which keeps points that are close in space mostly close in memory.
+
+It resolves a millionth of the unit cube, so it suits points in a `Frame`.
+"""
 
 import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
+from surfrec.spatial.sort import sort_keys
 
+_OFF_CENTRE = 0.9137  # keeps the first splits off planes through the origin, where flat data lies
 EVERY = np.empty(0, np.int32)
 
 
@@ -30,20 +35,11 @@ def spatial_order(points: np.ndarray) -> np.ndarray:
 def sorted_keys(points: np.ndarray, subset: np.ndarray = EVERY) -> tuple[np.ndarray, np.ndarray]:
     """The Morton order of `points[subset]`, and their keys in that order."""
     count = len(subset) or len(points)
-    low, high = robust_box(points)
-    scale = 2**21 / max((high - low).max(), 1e-30)
+    # One of a fixed family of cubes, so that a subset of sorted points is found to be sorted already.
+    half = 2.0 ** np.ceil(np.log2(max(1.2 * abs(np.array(robust_box(points))).max(), 1.0)))
     keys = np.empty(count, np.int64)
-    # The index rides in the key's low bits: a plain sort is several times as fast as an argsort.
-    bits = count.bit_length()
-    in_ranges(_keys, count, points, subset, low, scale, bits, keys, step=1 << 16)
-    keys.sort()
-    order = keys.astype(np.int32) & np.int32((1 << bits) - 1)
-    keys >>= bits
-    if (keys[64::64] == keys[:-64:64]).any():  # dense spots need the bits that the index took
-        in_ranges(_keys, count, points, subset, low, scale, 0, keys, step=1 << 16)
-        order = np.argsort(keys, kind="stable").astype(np.int32)
-        keys = keys[order]
-    return order, keys
+    in_ranges(_keys, count, points, subset, -half * _OFF_CENTRE, 2**20 / half, keys, step=1 << 16)
+    return sort_keys(keys), keys
 
 
 @inlined
@@ -58,14 +54,10 @@ def interleave(bits: int) -> int:
 
 @lean
 def _keys(
-    start: int, stop: int, points: np.ndarray, subset: np.ndarray, low: np.ndarray, scale: float, bits: int,
-    keys: np.ndarray,
-) -> None:  # fmt: skip
-    mask = (1 << bits) - 1
-    for i in range(start, stop):
-        at, key = subset[i] if len(subset) else i, 0
+    start: int, stop: int, points: np.ndarray, subset: np.ndarray, low: float, scale: float, keys: np.ndarray
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        at, key = np.uint64(subset[i]) if len(subset) else i, 0
         for axis in range(3):
-            key = key << 1 | interleave(
-                int(min(2.0**21 - 1, max(0.0, (points[at, axis] - low[axis]) * scale)))
-            )
-        keys[i] = key & ~mask | i & mask
+            key = key << 1 | interleave(int(min(2.0**21 - 1, max(0.0, (points[at, axis] - low) * scale))))
+        keys[i] = key

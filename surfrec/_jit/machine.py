@@ -1,0 +1,136 @@
+"""Machine code for a lean loop: made by numba, kept on disk, and linked by llvmlite alone."""
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfrec._files import replacing
+from surfrec.errors import SurfrecError
+
+Kinds = tuple[tuple[np.dtype, int], ...]
+"""Each argument's type and its number of dimensions, 0 for a plain number."""
+
+_ENTRY = "surfrec_loop"
+
+
+class Code(NamedTuple):
+    """An object file, and the `struct` format of what its loop returns."""
+
+    image: bytes
+    returns: str
+
+
+@cache
+def _llvm() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    """The processor's name and features, or those that numba's own variables ask for."""
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    return _llvm().get_host_cpu_name(), _llvm().get_host_cpu_features().flatten()
+
+
+def _target() -> Any:
+    name, features = _processor()
+    target = _llvm().Target.from_triple(_llvm().get_process_triple())
+    return target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
+
+
+def translate(loop: Any, kinds: Kinds) -> Code:
+    """Compile a numba dispatcher for C-contiguous arrays and plain numbers."""
+    import numba
+
+    elements = [(numba.from_dtype(dtype), dimensions) for dtype, dimensions in kinds]
+    signature = tuple(
+        numba.types.Array(kind, dimensions, "C") if dimensions else kind for kind, dimensions in elements
+    )
+    loop.compile(signature)
+    made = loop.overloads[signature]
+    module = _llvm().parse_assembly(loop.inspect_llvm(signature))
+    for defined in module.functions:
+        if defined.name == made.fndesc.mangled_name:
+            defined.name = _ENTRY
+        elif not defined.is_declaration:
+            defined.linkage = "internal"
+    returned = made.signature.return_type
+    fields = [] if returned == numba.types.none else getattr(returned, "types", [returned])
+    return Code(_target().emit_object(module), "".join(np.dtype(str(field)).char for field in fields))
+
+
+_engines = []  # they own the memory that the code runs from
+
+
+def words_of(array: np.ndarray) -> tuple[int, ...]:
+    """An array as numba passes it: no owner, no parent, size, item size, address, shape and strides."""
+    return 0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
+
+
+def link(code: Code, kinds: Kinds) -> Any:
+    """The entry as a C function, in numba's convention: `status = f(&result, &exception, arguments...)`."""
+    engine = _llvm().create_mcjit_compiler(_llvm().parse_assembly(""), _target())
+    engine.add_object_file(_llvm().ObjectFileRef.from_data(code.image))
+    engine.finalize_object()
+    _engines.append(engine)
+    types: list[Any] = [ctypes.c_void_p] * 2
+    for dtype, dimensions in kinds:
+        number = {"b": ctypes.c_bool, "f": ctypes.c_double}.get(dtype.kind, ctypes.c_int64)
+        types += [ctypes.c_void_p] * (5 + 2 * dimensions) if dimensions else [number]
+    return ctypes.CFUNCTYPE(ctypes.c_int, *types)(engine.get_function_address(_ENTRY))
+
+
+def _places(name: str, identity: str) -> list[Path]:
+    """Where a loop's file may be: the folder that numba is told to use, or the package's, then the user's."""
+    digest = hashlib.sha256(f"{identity} {_processor()} {_llvm().llvm_version_info}".encode()).hexdigest()
+    own = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parent / "__pycache__"
+    users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "surfrec")
+    return [Path(folder, f"{name}-{digest[:20]}.loop") for folder in (own, users)]
+
+
+def stored(name: str, identity: str) -> Code | None:
+    """The code kept by an earlier run, unless there is none or it is damaged."""
+    for path in _places(name, identity):
+        with suppress(OSError):
+            contents = path.read_bytes()
+            if hashlib.sha256(contents[32:]).digest() == contents[:32]:
+                returns, _, image = contents[32:].partition(b"\n")
+                return Code(image, returns.decode())
+    return None
+
+
+def store(name: str, identity: str, code: Code) -> None:
+    """Keep the code in the first place that takes it. If none does, the next run compiles again."""
+    contents = code.returns.encode() + b"\n" + code.image
+    for path in _places(name, identity):
+        with suppress(OSError, SurfrecError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as file:
+                file.write(hashlib.sha256(contents).digest() + contents)
+            return
+
+
+@cache
+def call_when_numba_compiles(callback: Callable[[], None]) -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, started: event.Event) -> None:
+            callback()
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    event.register("numba:run_pass", Listener())
