@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._progress import progress
+from surfrec._quantiles import probes
 from surfrec.check import label_parts
 from surfrec.cloud import Cloud
 from surfrec.errors import SurfrecError
@@ -15,7 +16,7 @@ from surfrec.field.field import Field, off_surface_constraints
 from surfrec.field.solve import MEMBERS
 from surfrec.info import FitInfo
 from surfrec.mesh import Mesh
-from surfrec.meshing.brick import Grid
+from surfrec.meshing.brick import Grid, Piece
 from surfrec.meshing.contour import contour, default_cell, grid_over, onto
 from surfrec.meshing.finish import (
     FEWEST_VERTICES,
@@ -24,10 +25,14 @@ from surfrec.meshing.finish import (
     finish,
     guaranteed,
     nearest_evidence,
+    no_surface,
+    refine,
     select,
 )
+from surfrec.meshing.march import cell_keys
 from surfrec.meshing.options import MeshOptions, require_room
 from surfrec.meshing.sharpen import Sharpener
+from surfrec.meshing.shell import MeshDistance
 from surfrec.meshing.support import Support
 from surfrec.meshing.trim import Coverage
 from surfrec.model import parts
@@ -70,100 +75,72 @@ class ImplicitSurface(Surface):
         return evaluate_in(self._frame, self._field.up_to(level), points, gradient)
 
     def _extract(self, options: MeshOptions) -> Extraction:
-        if options.base is not None or options.z_scale != 1:
-            raise SurfrecError("a base and a z scale are for height fields: fit with --surface height")
+        options.require_no_heights()
         progress("meshing")
-        grid = self._grid(options)
-        if options.offset or options.iso or options.level not in (None, len(self._field.levels)):
-            return self._other_set(grid, options)
-        vertices, faces = self._zero_set(grid)
-        closed = self._field.base.closed
-        sharpener = Sharpener(self._support, self.info.noise / self._frame.scale) if options.sharp else None
-        return finish(
-            vertices,
-            faces,
-            self._evidence,
-            self._frame,
-            grid.cell,
-            closed=closed,
-            units=self.info.units,
-            sharpener=sharpener,
-        )
-
-    def _grid(self, options: MeshOptions) -> Grid:
-        scale, areas = self._frame.scale, self._support.areas
-        low, high = self._field.box()
-        away = (options.offset + options.iso) / scale
-        if options.offset and not self._field.base.closed:
-            raise SurfrecError("an offset needs an inside and an outside: fit with --surface closed")
-        if abs(away) > (limit := float(np.ptp(self.bounds, axis=0).max()) / 2) / scale:
-            raise SurfrecError(
-                f"an offset of {away * scale:g} is beyond the fitted field; keep within {limit:.3g}"
-            )
-        low, high = low - max(away, 0), high + max(away, 0)
-        area = float(areas.sum(dtype=np.float64))
-        growth = 1 + max(away, 0) / np.sqrt(area / (4 * np.pi))
-        cell = default_cell(areas) * growth if options.cell_size is None else options.cell_size / scale
-        require_room(cell * scale, area * (growth * scale) ** 2, float((high - low).max()) * scale)
-        return grid_over(low, high, cell)
-
-    def _coverage(self, cell: float) -> Coverage | None:
-        support = self._support
-        return (
-            None if self._field.base.closed else Coverage(support.points, support.areas, support.reach, cell)
-        )
-
-    def _zero_set(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-        vertices, faces = contour(self._field, grid, self._support.points, self._coverage(grid.cell))
-        if len(faces) == 0:
-            size, usual = grid.cell * self._frame.scale, default_cell(self._support.areas) * self._frame.scale
-            raise SurfrecError(
-                f"no surface was found with a cell size of {size:.3g}; the data suits {usual:.3g}"
-            )
-        return vertices, faces
-
-    def _other_set(self, grid: Grid, options: MeshOptions) -> Extraction:
-        """A shell at an offset, or a level set of the field or of its first levels."""
-        from surfrec.meshing.shell import MeshDistance
-
-        frame, support = self._frame, self._support
-        field: Any = self._field.up_to(options.level)
+        frame, support, closed = self._frame, self._support, self._field.base.closed
         away = (options.offset + options.iso) / frame.scale
+        grid = self._grid(options, away)
+        whole = options.level in (None, len(self._field.levels))
+        field: Any = self._field.up_to(options.level)
+        seeds = support.points
         if options.offset:
             zero = self._extract(replace(options, offset=0.0, cell_size=None)).mesh
             field = MeshDistance(frame.to_local(zero.vertices), zero.faces, field, grid.cell / 8)
-        some = slice(None, None, max(1, len(support.points) // 50_000))
-        starts = support.points[some] + np.float32(away) * support.normals[some]
-        seeds = onto(field, starts, away, max(abs(away) / 2, self._field.base.cell), grid.cell / 4)
-        coverage = self._coverage(max(grid.cell, abs(away)))
-        vertices, faces = contour(field, grid, seeds, coverage, away)
-        part, count = label_parts(faces, len(vertices))
-        keep = np.append(np.bincount(part[part >= 0], minlength=count) >= FEWEST_VERTICES, False)[part]
-        vertices, faces = vertices[keep], select(faces, keep)
-        if len(faces) == 0:
-            raise SurfrecError(
-                f"nothing is left at an offset of {away * frame.scale:g}: the solid is thinner than that"
-            )
+        if away or not whole:
+            starts = probes(support.points, 50_000) + np.float32(away) * probes(support.normals, 50_000)
+            seeds = onto(field, starts, away, max(abs(away) / 2, self._field.base.cell), grid.cell / 4)
+        coverage = None if closed else Coverage(support, max(grid.cell, abs(away)))
+        piece = contour(field, grid, cell_keys(seeds, grid), coverage, away)
         if away:
-            colors = nearest_evidence(vertices, self._evidence)[2]
-            mesh = Mesh(frame.to_world(vertices), faces, colors, units=self.info.units)
-            return Extraction(mesh, guaranteed(mesh, coverage is None), None, grid.cell * frame.scale)
-        return finish(
-            vertices, faces, self._evidence, frame, grid.cell, closed=coverage is None, units=self.info.units
+            return self._shell(piece, away * frame.scale, grid.cell * frame.scale)
+        if len(piece.faces) == 0:
+            raise no_surface(grid.cell * frame.scale, default_cell(support.areas) * frame.scale)
+        sharpener = Sharpener(support, self.info.noise / frame.scale) if options.sharp and whole else None
+        refined = refine(piece, self._evidence, self._evidence.points, grid.cell, closed, sharpener)
+        del piece
+        return finish(refined, frame, grid.cell, closed, self.info.units)
+
+    def _grid(self, options: MeshOptions, away: float) -> Grid:
+        scale, areas = self._frame.scale, self._support.areas
+        if options.offset and not self._field.base.closed:
+            raise SurfrecError("an offset needs an inside and an outside: fit with --surface closed")
+        if away and abs(away) * scale > (limit := float(np.ptp(self.bounds, axis=0).max()) / 2):
+            raise SurfrecError(
+                f"an offset of {away * scale:g} is beyond the fitted field; keep within {limit:.3g}"
+            )
+        low, high = self._field.box() + np.array([[-1], [1]]) * max(away, 0)
+        area = float(areas.sum(dtype=np.float64))
+        growth = 1 + max(away, 0) / np.sqrt(area / (4 * np.pi))
+        cell = default_cell(areas) * growth if options.cell_size is None else options.cell_size / scale
+        require_room(
+            cell * scale,
+            area * (growth * scale) ** 2,
+            float((high - low).max()) * scale,
+            memory=options.memory,
         )
+        return grid_over(low, high, cell)
+
+    def _shell(self, piece: Piece, offset: float, cell: float) -> Extraction:
+        """A surface away from the data, which has no error to measure."""
+        part, count = label_parts(piece.faces, len(piece.vertices))
+        keep = np.append(np.bincount(part[part >= 0], minlength=count) >= FEWEST_VERTICES, False)[part]
+        if not keep.any():
+            raise SurfrecError(f"nothing is left at an offset of {offset:g}: the solid is thinner than that")
+        vertices, evidence = piece.vertices[keep], self._evidence
+        colors = None if evidence.colors is None else nearest_evidence(vertices, evidence)[2]
+        mesh = Mesh(self._frame.to_world(vertices), select(piece.faces, keep), colors, units=self.info.units)
+        return Extraction(mesh, guaranteed(mesh, self._field.base.closed), None, cell)
 
     def _anatomy(self) -> Anatomy:
         frame, (points, normals, *_) = self._frame, self._support
-        constraints = off_surface_constraints(points, normals, *PointTree(points).nearest(points, MEMBERS))[
-            0
-        ][:, 1:]
+        constraints, _ = off_surface_constraints(points, normals, *PointTree(points).nearest(points, MEMBERS))
         colors = self._evidence.colors
         if colors is not None:
             colors = colors[PointTree(self._evidence.points).nearest(points, 1)[0][:, 0]]
         return Anatomy(
             Cloud(frame.to_world(points), normals, colors),
             self._outliers,
-            frame.to_world(constraints.reshape(-1, 3)),
+            frame.to_world(constraints[:, 1:].reshape(-1, 3)),
             np.tile([True, False], len(points)),
             [(frame.to_world(level.centres), level.radii * frame.scale) for level in self._field.levels],
         )
@@ -177,6 +154,7 @@ class ImplicitSurface(Surface):
     @classmethod
     def _restore(cls, info: FitInfo, settings: dict[str, Any], archive: Archive) -> "ImplicitSurface":
         field = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
-        if len(field.levels) != len(info.levels):
-            raise ValueError("a level is missing")
-        return cls(info, parts.unpack_frame(archive), field, *parts.unpack_data(archive))
+        support, evidence, outliers = parts.unpack_data(archive)
+        if len(field.levels) != len(info.levels) or not (len(support.points) and len(evidence.points)):
+            raise ValueError("a level or the points are missing")
+        return cls(info, parts.unpack_frame(archive), field, support, evidence, outliers)

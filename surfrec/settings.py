@@ -48,6 +48,9 @@ class Settings:
         """The same, with the noise in units of `scale`."""
         return replace(self, noise=self.noise and self.noise / scale)
 
+    def is_height(self, cloud: "Cloud") -> bool:
+        return self.surface == "height" or (self.surface == "auto" and cloud.heights)
+
     def applied_to(self, cloud: "Cloud") -> "Cloud":
         """The cloud as seen from the viewpoint, if one was given."""
         import numpy as np

@@ -14,6 +14,7 @@ from surfrec.info import FitInfo
 from surfrec.mesh import Mesh
 from surfrec.meshing.finish import Extraction
 from surfrec.meshing.options import MeshOptions
+from surfrec.resources import Resources
 
 
 class Anatomy(NamedTuple):
@@ -102,6 +103,12 @@ class Surface(ABC):
         from surfrec.viewer import show
 
         show(self, reference=reference, screenshot=screenshot)
+
+    def _use(self, resources: Resources) -> None:  # noqa: B027
+        """Say what a loaded model may use for meshing, if it works outside memory."""
+
+    def _release(self) -> None:  # noqa: B027
+        """Give up whatever the surface keeps outside memory. It cannot be used afterwards."""
 
     def __repr__(self) -> str:
         info = self.info

@@ -31,7 +31,8 @@ def dispatcher(function: Any, **options: bool) -> Any:
     twin = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
     if options.get("cache"):  # numba watches one file only, but names its cache after the function
         twin.__qualname__ += f"_{fingerprint(function.__module__)[:12]}"
-    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(twin)
+    jit: Any = numba.njit
+    return jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(twin)
 
 
 @cache

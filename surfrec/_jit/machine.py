@@ -71,7 +71,7 @@ def translate(loop: Any, kinds: Kinds) -> Code:
     return Code(_target().emit_object(module), "".join(np.dtype(str(field)).char for field in fields))
 
 
-_engines = []  # they own the memory that the code runs from
+_engines: list[Any] = []  # they own the memory that the code runs from
 
 
 def words_of(array: np.ndarray) -> tuple[int, ...]:

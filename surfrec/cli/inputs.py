@@ -1,12 +1,14 @@
 """The options that say how clouds are read and fitted, shared by `fit` and `view`."""
 
 import argparse
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from surfrec._progress import progress
 from surfrec.errors import SurfrecError
+from surfrec.meshing.options import MeshOptions
+from surfrec.resources import Resources
 from surfrec.settings import ORIENTS, SURFACES, Settings
 
 if TYPE_CHECKING:
@@ -71,24 +73,27 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
 
 @contextmanager
 def naming(paths: list[str]) -> Iterator[None]:
-    """Put the inputs' names on errors that do not have one."""
+    """Put the inputs' names on errors that do not start with a file's or a scheduler's."""
     try:
         yield
     except SurfrecError as error:
-        if any(str(error).startswith(f"{path}: ") for path in paths):
+        subject, colon, _ = str(error).partition(": ")
+        if colon and (
+            " " not in subject or os.path.exists(subject) or subject in map(os.path.normpath, paths)
+        ):
             raise
-        raise SurfrecError(
-            f"{paths[0]}{f' and {len(paths) - 1} more' * (len(paths) > 1)}: {error}"
-        ) from error
+        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+        raise SurfrecError(f"{paths[0]}{others}: {error}") from error
 
 
-def fit_inputs(arguments: argparse.Namespace, settings: Settings) -> "Surface":
-    """Read and fit `arguments.inputs` in memory."""
-    from surfrec.read import read_cloud
-
-    progress("reading")
-    clouds = [read_cloud(*arguments.inputs, columns=arguments.columns, classes=arguments.classes)]
-    from surfrec.fitting import fit_cloud
+def fit_inputs(
+    arguments: argparse.Namespace, settings: Settings, resources: Resources, options: MeshOptions
+) -> "Surface":
+    """Read and fit `arguments.inputs`."""
+    from surfrec.fitting import fit_source
+    from surfrec.source import Source
 
     with naming(arguments.inputs):
-        return fit_cloud(clouds, settings, arguments.cell_size)
+        return fit_source(
+            Source(arguments.inputs, arguments.columns, arguments.classes), settings, resources, options
+        )

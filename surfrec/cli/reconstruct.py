@@ -1,11 +1,13 @@
 """`surfrec fit` and `surfrec mesh`."""
 
 import argparse
+import gc
 import json
 import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,10 +17,15 @@ from surfrec.cli import export, inputs
 from surfrec.cli.reporter import Reporter
 from surfrec.cli.summary import report, summary
 from surfrec.errors import SurfrecError
+from surfrec.export.formats import needs_whole_mesh
 from surfrec.meshing.options import MeshOptions
+from surfrec.resources import Resources
 
 if TYPE_CHECKING:
+    from surfrec.meshing.finish import Extraction
     from surfrec.surface import Surface
+
+_WHOLE_MESH_BYTES = 500  # for each triangle, to decimate it or to write a format that cannot be streamed
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +74,17 @@ def _add_shared_arguments(parser: argparse.ArgumentParser) -> argparse._Argument
     )
     group = parser.add_argument_group("running")
     group.add_argument("--threads", type=int, metavar="N", help="default: every core; the result is the same")
+    group.add_argument(
+        "--memory-limit",
+        metavar="SIZE",
+        help="such as 4GB; a larger job runs in tiles on disk (default: 70%% of what is free)",
+    )
+    group.add_argument(
+        "--work-dir",
+        metavar="FOLDER",
+        help="where tiles go, and an interrupted run resumes from (default: beside the output)",
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the tiles on this Dask scheduler")
     group.add_argument("--report", metavar="REPORT.json", help="write the summary as JSON")
     group.add_argument("--view", action="store_true", help="open the viewer when done")
     group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -75,15 +93,17 @@ def _add_shared_arguments(parser: argparse.ArgumentParser) -> argparse._Argument
 
 def fit(arguments: argparse.Namespace) -> int:
     settings = inputs.settings_of(arguments)
-    return _reconstruct(arguments, lambda: inputs.fit_inputs(arguments, settings))
+    return _reconstruct(arguments, lambda *limits: inputs.fit_inputs(arguments, settings, *limits))
 
 
 def mesh(arguments: argparse.Namespace) -> int:
-    def load() -> "Surface":
+    def load(resources: Resources, options: MeshOptions) -> "Surface":
         from surfrec.model.loading import load
 
         progress("reading")
-        return load(arguments.inputs[0])
+        surface = load(arguments.inputs[0])
+        surface._use(resources)
+        return surface
 
     return _reconstruct(arguments, load)
 
@@ -104,44 +124,68 @@ def _validate(arguments: argparse.Namespace) -> None:
         require_display()
 
 
-def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[], "Surface"]) -> int:
+def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, MeshOptions], "Surface"]) -> int:
     from surfrec._threads import using_threads
 
     started, reporter = time.perf_counter(), Reporter(arguments.quiet)
-    options = MeshOptions(
-        arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp
-    )
     _validate(arguments)
-    with using_threads(arguments.threads), reporter.watching():
-        surface = obtain()
-        surface.info.units = arguments.input_units or surface.info.units
-        if arguments.save_model:
-            progress("saving the model")
-            surface.save(arguments.save_model)
-        with inputs.naming(arguments.inputs):
-            result = surface._extract(options)
-        progress("writing")
-        written = export.write_outputs(result.mesh, arguments)
-    info, seconds = surface.info, time.perf_counter() - started
+    beside = Path(os.path.realpath(arguments.outputs[0])).parent
+    resources = Resources.of(arguments.memory_limit, arguments.scheduler, arguments.work_dir, beside)
+    whole = arguments.max_faces or arguments.max_deviation or any(map(needs_whole_mesh, arguments.outputs))
+    shape = (arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp)
+    options = MeshOptions(*shape, memory=resources.mesh_memory(), streamed=not (whole or arguments.view))
+    if arguments.scheduler:
+        gc.enable()
+    with using_threads(arguments.threads), ExitStack() as cleanup:
+        with reporter.watching():
+            surface = obtain(resources, options)
+            cleanup.callback(surface._release)
+            surface.info.units = arguments.input_units or surface.info.units
+            if arguments.save_model:
+                progress("saving the model")
+                surface.save(arguments.save_model)
+            with inputs.naming(arguments.inputs):
+                result = surface._extract(options)
+                if whole:
+                    _require_memory(len(result.mesh.faces), resources)
+            progress("writing")
+            written = export.write_outputs(result.mesh, arguments)
+        _tell(
+            arguments, surface, result, written, reporter.seconds | {"total": time.perf_counter() - started}
+        )
+        if arguments.view:
+            from surfrec.viewer import show
+
+            plain = not options.offset and options.base is None and options.z_scale == 1
+            show(surface, extraction=result if plain else None)
+    return 0
+
+
+def _require_memory(triangles: int, resources: Resources) -> None:
+    if (resources.memory or triangles > 1_000_000) and triangles * _WHOLE_MESH_BYTES > resources.limit():
+        raise SurfrecError(
+            f"{triangles:,} triangles are too many to decimate, cut or convert within the memory limit; "
+            "use a larger --cell-size, or write PLY, STL, OBJ or OFF undecimated"
+        )
+
+
+def _tell(
+    arguments: argparse.Namespace, surface: "Surface", result: "Extraction", written: export.Outputs,
+    seconds: dict[str, float],
+) -> None:  # fmt: skip
+    info = surface.info
     if arguments.report:
         with replacing(arguments.report) as file:
-            contents = report(info, result, written.report, reporter.seconds | {"total": seconds})
+            contents = report(info, result, written.report, seconds)
             file.write(json.dumps(contents, indent=2, default=str).encode() + b"\n")
     if not arguments.quiet:
         saved = [f"wrote {path}" for path in (arguments.save_model, arguments.report) if path]
-        print(
+        lines = [
             *summary(info, result, info.units),
-            f"{'time':<10}{seconds:.1f} s",
+            f"{'time':<10}{seconds['total']:.1f} s",
             *written.lines,
             *saved,
-            sep="\n",
-            flush=True,
-        )
+        ]
+        print(*lines, sep="\n", flush=True)
     for warning in info.warnings:
         print(f"surfrec: warning: {warning}", file=sys.stderr)
-    if arguments.view:
-        from surfrec.viewer import show
-
-        plain = not options.offset and options.base is None and options.z_scale == 1
-        show(surface, extraction=result if plain else None)
-    return 0

@@ -14,10 +14,11 @@ def summary(info: "FitInfo", result: "Extraction", units: str | None) -> list[st
     """A short table of what was decided and measured, then any notes."""
     unit, found = f" {units}" if units else "", result.topology
     causes = ", ".join(f"{count:,} {cause}" for cause, count in info.dropped.items())
+    dropped = f"{sum(info.dropped.values()):,} dropped{causes and f' ({causes})'}"
     merged = f", merged into {info.samples:,} samples" if info.samples < info.points else ""
     shape = "watertight" if found.watertight else f"open ({found.boundary_edges:,} boundary edges)"
     rows = {
-        "points": f"{info.points:,} used{merged}, {sum(info.dropped.values()):,} dropped{causes and f' ({causes})'}",
+        "points": f"{info.points:,} used{merged}, {dropped}",
         "normals": info.normals,
         "noise": f"{info.noise:.3g}{unit}, smoothed"
         if info.noise
@@ -46,7 +47,7 @@ def report(
 ) -> dict[str, Any]:
     """The summary's figures and each level's residual, ready for JSON."""
     found, gap = result.topology, result.distance
-    mesh = {
+    mesh: dict[str, Any] = {
         "vertices": len(result.mesh.vertices),
         "triangles": len(result.mesh.faces),
         "cell_size": result.cell_size,

@@ -2,12 +2,15 @@
 
 import argparse
 import sys
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from surfrec._progress import progress
 from surfrec.cli import inputs
 from surfrec.cli.reporter import Reporter
 from surfrec.errors import SurfrecError
+from surfrec.meshing.options import MeshOptions
+from surfrec.resources import Resources
 from surfrec.viewer._start import AXES, COLORINGS, LAYERS, Start, require_ready
 
 if TYPE_CHECKING:
@@ -104,10 +107,11 @@ def run(arguments: argparse.Namespace) -> int:
     from surfrec.viewer._session import Session
     from surfrec.viewer._window import present
 
-    with using_threads(arguments.threads):
+    with using_threads(arguments.threads), ExitStack() as cleanup:
         with Reporter(arguments.quiet).watching():
             reference = as_reference(arguments.reference)
             surface = _obtain(arguments, settings)
+            cleanup.callback(surface._release)
             with inputs.naming(arguments.inputs):
                 session = Session(surface, start, reference)
         for warning in surface.info.warnings:
@@ -125,7 +129,7 @@ def _obtain(arguments: argparse.Namespace, settings: "Settings") -> "Surface":
 
     models = [path for path in arguments.inputs if is_model(path)]
     if not models:
-        return inputs.fit_inputs(arguments, settings)
+        return inputs.fit_inputs(arguments, settings, Resources(), MeshOptions(arguments.cell_size))
     if len(arguments.inputs) > 1:
         raise SurfrecError(f"{models[0]}: is a model, which is viewed alone and not with other inputs")
     plain = argparse.ArgumentParser()

@@ -56,3 +56,8 @@ def format_of(path: PathLike, formats: dict[str, Format]) -> Format:
         cause = f"cannot write {suffix} files" if suffix else "no suffix to tell the format by"
         raise SurfrecError(f"{path}: {cause}; use one of {' '.join(formats)}")
     return formats[suffix]
+
+
+def needs_whole_mesh(path: PathLike) -> bool:
+    """Whether writing this file takes the whole mesh into memory, rather than a slice at a time."""
+    return Path(path).suffix.lower() in (".3mf", ".step", ".stp", *SECTION_FORMATS)

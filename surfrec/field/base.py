@@ -20,14 +20,13 @@ from surfrec._simd import (
     root,
     store,
 )
-from surfrec._tune import T
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.samples import Samples
 from surfrec.spatial import PointTree, spatial_order
 from surfrec.spatial.boxes import packet
 
 _MARGIN = 4  # cells round the data
-_FEWEST_NODES, _MOST_NODES = T("bn", 60_000), 400_000
+_FEWEST_NODES, _MOST_NODES = 60_000, 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Base:
 def fit_base(samples: Samples, closed: bool) -> Base:
     """Closed: the distance to where the winding number is 1/2, which spans holes. Open: the height."""
     low, high = samples.points.min(axis=0), samples.points.max(axis=0)
-    cell = T("bc", 0.7) * float(np.sqrt(median(samples.areas)))
+    cell = 0.85 * float(np.sqrt(median(samples.areas)))
 
     def shape(cell: float) -> np.ndarray:
         return np.ceil((high - low) / cell).astype(int) + 2 * _MARGIN + 1
@@ -62,7 +61,9 @@ def fit_base(samples: Samples, closed: bool) -> Base:
         cell *= 1.1
     size = shape(cell)
     origin = ((low + high - cell * (size - 1)) / 2).astype(np.float32)
-    nodes = origin + np.float32(cell) * np.ascontiguousarray(np.indices(size, np.float32).reshape(3, -1).T)
+    nodes = origin + np.float32(cell) * np.ascontiguousarray(
+        np.indices(size.tolist(), np.float32).reshape(3, -1).T
+    )
     order = spatial_order(nodes)
     ordered = nodes.take(order, axis=0)
     dipoles = Dipoles(samples.centroids, samples.moments, samples.areas)
@@ -85,7 +86,7 @@ def fit_base(samples: Samples, closed: bool) -> Base:
 
 def _smoothed(values: np.ndarray) -> np.ndarray:
     """Any ripple left in the base would show between the samples, where the levels cannot see it."""
-    for axis in (0, 1, 2) * T("bs", 2):
+    for axis in (0, 1, 2) * 2:
         rows = np.moveaxis(values, axis, 0)
         rows[1:-1] = (rows[:-2] + 2 * rows[1:-1] + rows[2:]) / 4
     return values

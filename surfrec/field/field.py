@@ -6,18 +6,17 @@ import numpy as np
 
 from surfrec._jit import lean
 from surfrec._threads import in_ranges
-from surfrec._tune import T
 from surfrec.field.base import Base
 from surfrec.field.level import Level
 from surfrec.field.samples import Samples
 from surfrec.field.solve import MEMBERS, solve_level
 
-_RADIUS = T("radius", 1.12)  # of a patch's weight, in distances to its farthest sample
-_SUPPORT = T("support", 3.0)
-_OFFSET = T("offset", 0.06)  # of the off-surface constraints, in the same distances: an eighth of the spacing
-_RIDGE = T("ridge", 1e-5)
+_RADIUS = 1.12  # of a patch's weight, in distances to its farthest sample
+_SUPPORT = 3.0
+_OFFSET = 0.06  # of the off-surface constraints, in the same distances: an eighth of the spacing
 _MEMBERS_JUDGED = 12  # the outermost members have next to no weight in their patch
-_NUGGET = T("nugget", 1e-5)
+# Ridge and nugget. Smoothed samples keep some error, which the second pair leaves unfitted.
+_EXACT, _LOOSE = (1e-5, 1e-5), (1e-4, 3e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +38,13 @@ class Field:
         """The base and the first `level` levels."""
         return replace(self, levels=self.levels[:level])
 
-    def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """Corners of a box outside which a closed field is positive."""
+    def box(self) -> np.ndarray:
+        """(2, 3) corners of a box outside which a closed field is positive."""
         boxes = np.array(
             [[*self.base.origin, *self.base.origin + self.base.cell * np.array(self.base.values.shape)]]
         )
         boxes = np.vstack([boxes, *(level.tree.boxes[:1] for level in self.levels if len(level.radii))])
-        return boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)
+        return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
 
     def _evaluate(self, points: np.ndarray, columns: int) -> np.ndarray:
         result = np.empty((len(points), columns), np.float32)
@@ -77,6 +76,7 @@ class Field:
             misses = np.append(abs(residuals[:, 0]), np.float32(0)) > tolerance
             needed = misses.take(members[:, :_MEMBERS_JUDGED]).any(axis=1)
             members, radii = members[needed], radii[needed]
+        ridge, nugget = _LOOSE if noisy else _EXACT
         level = solve_level(
             constraints,
             residuals,
@@ -84,8 +84,8 @@ class Field:
             radii,
             kernel=kernel,
             support=_SUPPORT,
-            ridge=T("nr", 1e-4) if noisy else _RIDGE,
-            nugget=T("nn", 3e-3) if noisy else _NUGGET,
+            ridge=ridge,
+            nugget=nugget,
         )
         return replace(self, levels=(*self.levels, level))
 

@@ -44,6 +44,11 @@ class Level:
     def tree(self) -> BoxTree:
         return box_tree(self.centres, radii=self.radii, leaf=8)
 
+    def take(self, chosen: np.ndarray) -> "Level":
+        """Only the patches of a mask."""
+        arrays = (self.centres, self.radii, self.sites, self.coefficients)
+        return Level(self.kernel, self.support, *(array.compress(chosen, axis=0) for array in arrays))
+
     def add_to(self, points: np.ndarray, result: np.ndarray) -> None:
         """Add the level at (m, 3) float32 points to (m, 1) values, or to (m, 4) values and gradients."""
         if len(self.radii) == 0:
@@ -105,15 +110,10 @@ def _add_values(
                 store(local, WIDTH, dy * epsilon)
                 store(local, 2 * WIDTH, dz * epsilon)
                 store(local, 3 * WIDTH, w)
-                on, over, under = (
-                    _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit), _offsets(sites, patch, 2, unit)
-                )  # fmt: skip
-                at = patch * 3 * WIDTH
-                ca, cb, cc = (
-                    load(coefficients, at),
-                    load(coefficients, at + WIDTH),
-                    load(coefficients, at + 2 * WIDTH),
-                )
+                on, over = _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit)
+                under, at = _offsets(sites, patch, 2, unit), patch * 3 * WIDTH
+                ca, cb = load(coefficients, at), load(coefficients, at + WIDTH)
+                cc = load(coefficients, at + 2 * WIDTH)
                 while inside:
                     lane = lowest_bit(inside)
                     inside &= inside - 1

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surfrec._jit import lean
-from surfrec._tune import T
 from surfrec.field.solve import MEMBERS
 from surfrec.spatial import PointTree
 
-COVER = T("cover", 0.7)
+COVER = 0.7
 """A sample stands for the neighbours within this share of its reach: about one in four is kept."""
 
-COARSEST = T("coarsest", 6500)
+COARSEST = 6500
 """Thinning stops at this many samples, which the base can take over from."""
+
+_MANY = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +75,14 @@ def cover(
     return chosen[: _cover(points, normals, neighbours, radii, owner, chosen)].copy(), owner
 
 
-def pyramid(samples: Samples) -> list[Samples]:
-    """The samples and thinner copies of them, finest first. Dense regions are thinned the most."""
+def pyramid(samples: Samples, coarsest: int = COARSEST, *, every: bool = False) -> list[Samples]:
+    """The samples and thinner copies of them, finest first. Dense regions are thinned the most.
+
+    Among many samples, every other copy is left out, which fits as well in half the time, unless `every`.
+    """
     levels = [samples]
-    limit = float(np.sqrt(samples.areas.sum(dtype=np.float64) / COARSEST)) * 1.5
-    while len(levels[-1].points) > COARSEST:
+    limit = float(np.sqrt(samples.areas.sum(dtype=np.float64) / coarsest)) * 1.5
+    while len(levels[-1].points) > coarsest:
         thinner = levels[-1].thinned(limit)
         if len(thinner.points) < 0.7 * len(levels[-1].points):
             levels.append(thinner)
@@ -86,9 +90,8 @@ def pyramid(samples: Samples) -> list[Samples]:
             limit = max(1.5 * limit, 1e-6)
         else:  # normals that agree with none of their neighbours': this is no surface
             break
-    # Where the data is dense enough to be smooth, every other level does as well in half the time.
-    for index in range(1, len(levels)):
-        if index + 1 < len(levels) and len(levels[index + 1].points) > T("skip", 3000):
+    for index in range(1, 1 if every else len(levels)):
+        if index + 1 < len(levels) and len(levels[index + 1].points) > _MANY:
             del levels[index]
     return levels
 

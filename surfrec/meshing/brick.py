@@ -5,7 +5,7 @@ coordinates alone, so two bricks that share it get the same bits.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,11 +23,30 @@ _KEEP_OFF = 0.1  # of an edge, between a vertex and either node, so that no tria
 
 
 class Grid(NamedTuple):
-    """Node (i, j, k) is at `origin + cell * (i, j, k)`. Cells are numbered by their lowest node."""
+    """Node (i, j, k) is at `origin + cell * (i, j, k)`. Cells are numbered by their lowest node.
+
+    Only the cells from `low` up to but not including `high`, (3,) int64 each, are meshed.
+    """
 
     origin: np.ndarray
     cell: float
-    cells: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    def holds(self, keys: np.ndarray) -> np.ndarray:
+        """Whether each cell key is within the limits."""
+        inside = np.ones(len(keys), bool)
+        for axis in range(3):
+            index = deinterleave(keys >> 2 - axis)
+            inside &= (index >= self.low[axis]) & (index < self.high[axis])
+        return inside
+
+    def edges(self, seams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For edge identities: whether each lies in a wall of the limits, and its float32 midpoint."""
+        nodes = np.stack([seams >> shift & (1 << 20) - 1 for shift in (42, 22, 2)], axis=1)
+        along = (seams & 3)[:, None] == np.arange(3)
+        in_wall = (((nodes == self.low) | (nodes == self.high)) & ~along).any(axis=1)
+        return in_wall, (self.origin + self.cell * (nodes + along / 2)).astype(np.float32)
 
 
 class Piece(NamedTuple):
@@ -36,7 +55,7 @@ class Piece(NamedTuple):
     Attributes:
         vertices: (n, 3) float32.
         faces: (m, 3) int32.
-        seams: (n,) int64 identity of the grid edge of each vertex on the brick's walls; else -1.
+        seams: int64 identity of each vertex's grid edge, if in a wall of the brick or limits; else -1.
         border: int64 keys of its cells that the surface leaves the brick through.
         onward: int64 keys of the cells that it leaves into.
     """
@@ -54,9 +73,9 @@ def cell_key(i: int, j: int, k: int) -> int:
     return interleave(i) << 2 | interleave(j) << 1 | interleave(k)
 
 
-@inlined
-def _axis_of(key: int) -> int:
-    key &= 0x1249249249249249
+def deinterleave(key: Any) -> Any:
+    """Every third bit, from the lowest."""
+    key = key & 0x1249249249249249
     key = (key | key >> 2) & 0x10C30C30C30C30C3
     key = (key | key >> 4) & 0x100F00F00F00F00F
     key = (key | key >> 8) & 0x1F0000FF0000FF
@@ -64,13 +83,16 @@ def _axis_of(key: int) -> int:
     return (key | key >> 32) & 0x1FFFFF
 
 
+_axis_of = inlined(deinterleave)
+
+
 @inlined
-def _corner(cell: int, corner: int) -> int:
+def _corner(cell: int, corner: int) -> Any:
     return np.uint32(cell + (corner & 1) * _NODES * _NODES + (corner >> 1 & 1) * _NODES + (corner >> 2))
 
 
 @inlined
-def _place(node: int) -> tuple[int, int, int]:
+def _place(node: int) -> tuple[Any, Any, Any]:
     index = np.uint32(node)
     side = np.uint32(_NODES)
     return np.int64(index // side // side), np.int64(index // side % side), np.int64(index % side)
@@ -83,11 +105,8 @@ def march_brick(field: Callable[[np.ndarray], np.ndarray], grid: Grid, seeds: np
     """
     nodes = _NODES**3
     flags, values = np.zeros(nodes, np.uint8), np.empty(nodes, np.float32)
-    queue, asked, places = (
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty((nodes, 3), np.float32),
-    )
+    queue, asked = np.empty((2, nodes), np.int32)
+    places = np.empty((nodes, 3), np.float32)
     crossed, exits = np.empty(nodes, np.int64), np.empty((6 * SIDE * SIDE, 2), np.int64)
     counts = np.zeros(5, np.int64)  # cells done, cells queued, nodes asked, cells crossed, exits
     corner = np.empty(3, np.int64)
@@ -99,24 +118,18 @@ def march_brick(field: Callable[[np.ndarray], np.ndarray], grid: Grid, seeds: np
     cells = crossed[: counts[3]]
     sort_keys(cells)
     room = min(12 * len(cells), 3 * nodes)
-    vertices, seams, faces = (
-        np.empty((room, 3), np.float32),
-        np.empty(room, np.int64),
-        np.empty((5 * len(cells), 3), np.int32),
-    )
-    index = np.empty(3 * nodes, np.int32)
-    made, filled = _triangulate(
-        cells, grid.origin, grid.cell, corner, flags, values, index, vertices, seams, faces
-    )
+    vertices, seams = np.empty((room, 3), np.float32), np.empty(room, np.int64)
+    faces, index = np.empty((5 * len(cells), 3), np.int32), np.empty(3 * nodes, np.int32)
+    made, filled = _triangulate(cells, *grid, corner, flags, values, index, vertices, seams, faces)
     border, onward = exits[: counts[4]].T.copy()
     return Piece(vertices[:made].copy(), faces[:filled].copy(), seams[:made].copy(), border, onward)
 
 
 @lean
 def _spread(
-    seeds: np.ndarray, origin: np.ndarray, size: float, limits: np.ndarray, corner: np.ndarray, flags: np.ndarray,
-    values: np.ndarray, queue: np.ndarray, asked: np.ndarray, places: np.ndarray, crossed: np.ndarray,
-    exits: np.ndarray, counts: np.ndarray,
+    seeds: np.ndarray, origin: np.ndarray, size: float, low: np.ndarray, high: np.ndarray, corner: np.ndarray,
+    flags: np.ndarray, values: np.ndarray, queue: np.ndarray, asked: np.ndarray, places: np.ndarray,
+    crossed: np.ndarray, exits: np.ndarray, counts: np.ndarray,
 ) -> None:  # fmt: skip
     """Look at the queued cells, queue their neighbours on the surface, and list the nodes they lack."""
     done, queued = counts[0], counts[1]
@@ -145,14 +158,12 @@ def _spread(
             mask = (0x55, 0xAA, 0x33, 0xCC, 0x0F, 0xF0)[face]
             mixed = (case & mask != 0) & (case & mask != mask)
             beyond = place[axis] + step
-            if not 0 <= corner[axis] + beyond < limits[axis]:
-                continue
-            if 0 <= beyond < SIDE:
+            if 0 <= beyond < SIDE and low[axis] <= corner[axis] + beyond < high[axis]:
                 other = np.uint32(cell + step * (_NODES * _NODES, _NODES, 1)[axis])
                 queue[end] = other
                 end += mixed & (flags[other] & _QUEUED == 0)
                 flags[other] |= _QUEUED * mixed
-            elif mixed:
+            elif mixed and corner[axis] + beyond >= 0:
                 i, j, k = corner[0] + place[0], corner[1] + place[1], corner[2] + place[2]
                 exits[counts[4], 0] = cell_key(i, j, k)
                 exits[counts[4], 1] = cell_key(
@@ -175,8 +186,9 @@ def _spread(
 
 @lean
 def _triangulate(
-    cells: np.ndarray, origin: np.ndarray, size: float, corner: np.ndarray, flags: np.ndarray, values: np.ndarray,
-    index: np.ndarray, vertices: np.ndarray, seams: np.ndarray, faces: np.ndarray,
+    cells: np.ndarray, origin: np.ndarray, size: float, low: np.ndarray, high: np.ndarray, corner: np.ndarray,
+    flags: np.ndarray, values: np.ndarray, index: np.ndarray, vertices: np.ndarray, seams: np.ndarray,
+    faces: np.ndarray,
 ) -> tuple[int, int]:  # fmt: skip
     made, filled = 0, 0
     for packed in cells:
@@ -199,7 +211,10 @@ def _triangulate(
                     vertices[made, axis] = origin[axis] + size * (
                         corner[axis] + place[axis] + t * (axis == along)
                     )
-                    shared |= (axis != along) & (place[axis] & SIDE - 1 == 0)
+                    at = corner[axis] + place[axis]
+                    shared |= (axis != along) & (
+                        (at & SIDE - 1 == 0) | (at == low[axis]) | (at == high[axis])
+                    )
                 key = (corner[0] + place[0] << 20 | corner[1] + place[1]) << 20 | corner[2] + place[2]
                 seams[made] = key << 2 | along if shared else -1
                 made += 1
@@ -210,20 +225,12 @@ def _triangulate(
 
 @lean
 def cells_holding(
-    start: int,
-    stop: int,
-    points: np.ndarray,
-    origin: np.ndarray,
-    size: float,
-    limits: np.ndarray,
-    keys: np.ndarray,
-) -> None:
-    """Write the key of the cell that holds each point, or -1."""
+    start: int, stop: int, points: np.ndarray, origin: np.ndarray, size: float, low: np.ndarray,
+    high: np.ndarray, keys: np.ndarray,
+) -> None:  # fmt: skip
+    """Write the key of the cell that holds each point, or -1 beyond the limits."""
     for i in range(start, stop):
-        x, y, z = (
-            (points[i, 0] - origin[0]) / size,
-            (points[i, 1] - origin[1]) / size,
-            (points[i, 2] - origin[2]) / size,
-        )
-        inside = 0 <= x < limits[0] and 0 <= y < limits[1] and 0 <= z < limits[2]
+        x, y = (points[i, 0] - origin[0]) / size, (points[i, 1] - origin[1]) / size
+        z = (points[i, 2] - origin[2]) / size
+        inside = low[0] <= x < high[0] and low[1] <= y < high[1] and low[2] <= z < high[2]
         keys[i] = cell_key(int(x), int(y), int(z)) if inside else -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from surfrec._quantiles import quantile
 from surfrec.meshing.brick import Grid, Piece, march_brick
-from surfrec.meshing.march import follow, seed_cells, weld
+from surfrec.meshing.march import follow, weld
 from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.polish import polish
 from surfrec.meshing.trim import BEYOND, Coverage, trim
@@ -26,13 +26,16 @@ class Scalar(Protocol):
     def with_gradient(self, points: np.ndarray) -> np.ndarray: ...
 
 
-def default_cell(areas: np.ndarray) -> float:
-    """A little under the samples' spacing where they are dense, as far as the triangle count allows."""
-    total = float(areas.sum(dtype=np.float64))
-    mean = total / len(areas)
-    dense = 2 * quantile(areas, 0.2)  # the mean, for points placed at random
-    cell = np.interp(np.log10(len(areas)), *_CELLS) * np.sqrt(
-        np.clip(dense, total / max(4 * len(areas), _FEW_SAMPLES), mean)
+def default_cell(areas: np.ndarray, count: int | None = None) -> float:
+    """A little under the samples' spacing where they are dense, as far as the triangle count allows.
+
+    With a `count`, the areas are those of a thinned copy of that many samples.
+    """
+    total, count = float(areas.sum(dtype=np.float64)), count or len(areas)
+    mean = total / count
+    dense = 2 * quantile(areas, 0.2) * len(areas) / count  # the mean, for points placed at random
+    cell = np.interp(np.log10(count), *_CELLS) * np.sqrt(
+        np.clip(dense, total / max(4 * count, _FEW_SAMPLES), mean)
     )
     return float(min(cell, np.sqrt(TRIANGLES_PER_CELL * total / _FEWEST_TRIANGLES)))
 
@@ -40,7 +43,9 @@ def default_cell(areas: np.ndarray) -> float:
 def grid_over(low: np.ndarray, high: np.ndarray, cell: float) -> Grid:
     """A grid that covers a box. Its planes avoid round coordinates, where flat faces tend to lie."""
     origin = (np.floor(low / cell).astype(np.float64) - np.array([2.382, 2.414, 2.449])) * cell
-    return Grid(origin, cell, np.ceil((high - origin) / cell).astype(np.int64) + 2)
+    return Grid(
+        origin, float(cell), np.zeros(3, np.int64), np.ceil((high - origin) / cell).astype(np.int64) + 2
+    )
 
 
 def brick_mesher(
@@ -61,15 +66,24 @@ def brick_mesher(
 
 
 def contour(
-    field: Scalar, grid: Grid, seeds: np.ndarray, coverage: Coverage | None = None, iso: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Float32 vertices and int32 faces of each piece of `field = iso` that passes a seed point's cell."""
-    pieces = follow(brick_mesher(field, grid, coverage, iso), seed_cells(seeds, grid))
-    if not pieces:
-        return np.empty((0, 3), np.float32), np.empty((0, 3), np.int32)
-    vertices, faces = weld(pieces)
-    del pieces
-    return (vertices, faces) if coverage is None else trim(vertices, faces, coverage(vertices))
+    field: Scalar, grid: Grid, seeds: np.ndarray, coverage: Coverage | None = None, iso: float = 0.0, *,
+    walled: bool = False,
+) -> Piece:  # fmt: skip
+    """Each piece of `field = iso` that passes through one of the cells `seeds`.
+
+    If `walled`, the surface goes on beyond the grid's limits, and the result's seams identify the vertices
+    that the mesh on the other side has too. Otherwise it has no seams.
+    """
+    whole = weld(follow(brick_mesher(field, grid, coverage, iso), seeds, grid))
+    shared = np.flatnonzero(whole.seams >= 0)
+    in_wall, middles = grid.edges(whole.seams[shared])
+    in_wall &= walled
+    whole.seams[shared[~in_wall]] = -1
+    if coverage is None or len(whole.faces) == 0:
+        return whole
+    covered = coverage(whole.vertices)
+    covered[shared[in_wall]] = coverage(middles[in_wall])  # a place that both sides agree on to the bit
+    return trim(whole, covered)
 
 
 def onto(field: Scalar, points: np.ndarray, iso: float, longest: float, tolerance: float) -> np.ndarray:

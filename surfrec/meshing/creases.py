@@ -7,27 +7,26 @@ import numpy as np
 from surfrec._jit import inlined, lean
 from surfrec._simd import buffer
 from surfrec._threads import in_ranges
-from surfrec._tune import T
 from surfrec.check import label_parts
 from surfrec.field.samples import Samples
 
-CREASE = float(np.cos(np.radians(T("crease", 24.0))))
+CREASE = float(np.cos(np.radians(24.0)))
 """Normals whose cosine is below this lie on different faces."""
 
 NEIGHBOURS = 32
 UNSURE, FACE, EDGE = range(3)
 
-_SAME_FACE = float(np.cos(np.radians(T("same", 13.0))))
-_CLEAN_CREASE = T("cc", 0.85)  # a turn of 32 degrees; gentler ones are followed only near those
+_SAME_FACE = float(np.cos(np.radians(13.0)))
+_CLEAN_CREASE = 0.85  # a turn of 32 degrees; gentler ones are followed only near those
 _NOISY_CREASE = 0.5  # amid noise, only a turn of 60 degrees is told from a bend
-_SHORTEST = T("short", 80)  # samples along both sides of an edge: about 25 spacings of it
-_SNAP = T("snap", 0.2)  # of a cell: a vertex this near a crease moves onto it
+_SHORTEST = 80  # samples along both sides of an edge: about 25 spacings of it
+_SNAP = 0.2  # of a cell: a vertex this near a crease moves onto it
 
 
 def find_creased(samples: Samples, noisy: bool) -> np.ndarray:
     """Whether each sample's neighbours either share its normal or differ sharply, with few in between."""
     creased = np.empty(len(samples.points), bool)
-    apart, between = (_NOISY_CREASE, T("btw", 5)) if noisy else (_CLEAN_CREASE, T("btw0", 2))
+    apart, between = (_NOISY_CREASE, 5) if noisy else (_CLEAN_CREASE, 2)
     in_ranges(_creased, len(creased), samples.normals, samples.neighbours, apart, between, creased)
     # A real edge runs on. Shorter stretches are bumps, or facets of whatever the points were drawn from.
     chosen = np.flatnonzero(creased)
@@ -86,7 +85,7 @@ def fit_wedges(
         np.zeros_like(vertices),
         np.full_like(vertices, np.nan),
     )
-    in_ranges(_fit, len(vertices), points, normals, around, cell, noise, T("tol", 0.03), *wedges, step=1024)
+    in_ranges(_fit, len(vertices), points, normals, around, cell, noise, 0.03, *wedges, step=1024)
     return wedges
 
 
@@ -146,7 +145,8 @@ def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]
 @lean
 def _fit(
     start: int, stop: int, points: np.ndarray, sample_normals: np.ndarray, around: np.ndarray, cell: float,
-    noise: float, tolerance: float, kinds: np.ndarray, places: np.ndarray, face_normals: np.ndarray, corners: np.ndarray,
+    noise: float, tolerance: float, kinds: np.ndarray, places: np.ndarray, face_normals: np.ndarray,
+    corners: np.ndarray,
 ) -> None:  # fmt: skip
     normals, centres, heights = buffer(1, np.float64), buffer(1, np.float64), buffer(1, np.float64)
     wanted, convex, face = buffer(1, np.float64), buffer(1, np.int64), buffer(4, np.int64)

@@ -10,6 +10,7 @@ from surfrec._threads import in_ranges
 from surfrec.check import Topology, label_parts, topology
 from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
+from surfrec.meshing.brick import Piece
 from surfrec.meshing.fair import fair_caps
 from surfrec.meshing.sharpen import Sharpener
 from surfrec.prepare.frame import Frame
@@ -66,11 +67,9 @@ class Extraction:
     notes: list[str] = field(default_factory=list)
 
 
-def unsupported(part: np.ndarray, count: int, supporters: np.ndarray) -> np.ndarray:
-    """Which of `count` pieces to drop, given each vertex's piece and the points nearest to each piece."""
-    stray = (supporters < FEWEST_SUPPORTERS) | (
-        np.bincount(part[part >= 0], minlength=count) < FEWEST_VERTICES
-    )
+def unsupported(supporters: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Which pieces to drop, given how many points are nearest to each and how many vertices it has."""
+    stray = (supporters < FEWEST_SUPPORTERS) | (sizes < FEWEST_VERTICES)
     stray[supporters.argmax()] = False
     return stray
 
@@ -109,40 +108,87 @@ def vertex_error(near: np.ndarray, gaps: np.ndarray, distances: np.ndarray, scal
     return error
 
 
-def finish(
-    vertices: np.ndarray, faces: np.ndarray, evidence: Evidence, frame: Frame, cell: float, *, closed: bool,
-    units: str | None, sharpener: Sharpener | None = None,
-) -> Extraction:  # fmt: skip
-    """Smooth caps, drop stray pieces, measure, colour and check a float32 mesh in the frame."""
+class Refined(NamedTuple):
+    """A finished mesh in the frame, with what is known of each vertex, face and point.
+
+    Attributes:
+        vertices, faces, seams: as in `Piece`.
+        near, gaps, colors: as `nearest_evidence` gives them.
+        distances: from each measured point to the mesh.
+        homes: for each of those, a vertex of the nearest face.
+        strays: how many pieces were dropped.
+    """
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    seams: np.ndarray
+    near: np.ndarray
+    gaps: np.ndarray
+    colors: np.ndarray | None
+    distances: np.ndarray
+    homes: np.ndarray
+    strays: int
+
+
+def refine(
+    piece: Piece,
+    evidence: Evidence,
+    measured: np.ndarray,
+    cell: float,
+    closed: bool,
+    sharpener: Sharpener | None,
+) -> Refined:
+    """Smooth caps, sharpen creases, find the distance of the `measured` points, and drop stray pieces.
+
+    Vertices on a seam stay where they are, and so do the pieces that they belong to.
+    """
     progress("measuring")
+    vertices, faces, seams = piece[:3]
     near, gaps, colors = nearest_evidence(vertices, evidence)
     if closed:
-        fair_caps(vertices, faces, gaps, cell)
+        fair_caps(vertices, faces, np.where(seams >= 0, np.float32(0), gaps), cell)
     if sharpener and evidence.creased is not None and evidence.creased.any():
-        vertices, faces, parents = sharpener(vertices, faces, evidence.creased.take(near) & (gaps < 1), cell)
+        chosen = evidence.creased.take(near) & (gaps < 1)
+        vertices, faces, parents = sharpener(vertices, faces, chosen, cell, seams >= 0)
         near, gaps = np.append(near, near[parents]), np.append(gaps, gaps[parents])
+        seams = np.append(seams, np.full(len(parents), -1))
         colors = None if colors is None else np.concatenate([colors, colors[parents]])
-    distances, nearest = TriangleTree(vertices, faces).nearest(evidence.points)
+    distances, nearest = TriangleTree(vertices, faces).nearest(measured)
     part, count = label_parts(faces, len(vertices))
-    strays = 0
+    homes, strays = faces[:, 0][nearest], 0
     if count > 1 or part.min() < 0:
-        home = part[faces[nearest, 0]]
-        stray = unsupported(part, count, np.bincount(home, minlength=count))
-        keep, strays = ~np.append(stray, True)[part], int(np.count_nonzero(stray))
-        vertices, faces, near, gaps = (
-            vertices.compress(keep, axis=0),
-            select(faces, keep),
+        used = part >= 0
+        stray = unsupported(
+            np.bincount(part[homes], minlength=count), np.bincount(part[used], minlength=count)
+        )
+        stray[part[used & (seams >= 0)]] = False
+        keep, strays = used & ~stray[part], int(np.count_nonzero(stray))
+        vertices, faces = vertices.compress(keep, axis=0), select(faces, keep)
+        near, gaps, seams, colors = (
             near[keep],
             gaps[keep],
+            seams[keep],
+            None if colors is None else colors[keep],
         )
-        colors = None if colors is None else colors[keep]
-        if len(orphans := np.flatnonzero(stray[home])):
-            distances[orphans] = TriangleTree(vertices, faces).nearest(evidence.points[orphans])[0]
-    mesh = Mesh(
-        frame.to_world(vertices), faces, colors, vertex_error(near, gaps, distances, frame.scale), units
+        orphans, homes = np.flatnonzero(~keep[homes]), (np.cumsum(keep, dtype=np.int32) - 1)[homes]
+        if len(orphans):
+            distances[orphans], nearest = TriangleTree(vertices, faces).nearest(measured[orphans])
+            homes[orphans] = faces[nearest, 0]
+    return Refined(vertices, faces, seams, near, gaps, colors, distances, homes, strays)
+
+
+def finish(refined: Refined, frame: Frame, cell: float, closed: bool, units: str | None) -> Extraction:
+    """The checked mesh in the input's coordinates, when every point of the evidence was measured."""
+    error = vertex_error(refined.near, refined.gaps, refined.distances, frame.scale)
+    mesh = Mesh(frame.to_world(refined.vertices), refined.faces, refined.colors, error, units)
+    distance = Distance.of(refined.distances, frame.scale)
+    return Extraction(
+        mesh, guaranteed(mesh, closed), distance, cell * frame.scale, stray_notes(refined.strays)
     )
-    measured = Distance.of(distances, frame.scale)
-    return Extraction(mesh, guaranteed(mesh, closed), measured, cell * frame.scale, stray_notes(strays))
+
+
+def no_surface(cell: float, usual: float) -> SurfrecError:
+    return SurfrecError(f"no surface was found with a cell size of {cell:.3g}; the data suits {usual:.3g}")
 
 
 def stray_notes(count: int) -> list[str]:

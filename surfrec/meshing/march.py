@@ -13,20 +13,27 @@ from surfrec.spatial.sort import sort_keys
 _BATCH = 256  # bricks between two reports of progress
 
 
-def seed_cells(points: np.ndarray, grid: Grid) -> np.ndarray:
-    """The sorted keys of the cells that hold float32 points, less any beyond the grid."""
+def cell_keys(points: np.ndarray, grid: Grid) -> np.ndarray:
+    """The key of the cell that holds each float32 point; -1 beyond the grid's limits."""
     keys = np.empty(len(points), np.int64)
     in_ranges(cells_holding, len(points), points, *grid, keys, step=1 << 16)
-    keys = keys[keys >= 0]
-    sort_keys(keys)
     return keys
 
 
-def follow(mesh_brick: Callable[[np.ndarray], Piece], seeds: np.ndarray) -> list[Piece]:
-    """Mesh the bricks that hold the sorted seed cells, then those that the surface goes on into."""
+def unseen(cells: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The keys that are not among those `seen`."""
+    if len(cells) == 0 or len(seen) == 0:
+        return cells
+    sort_keys(seen)
+    return cells[seen[np.searchsorted(seen, cells).clip(max=len(seen) - 1)] != cells]
+
+
+def follow(mesh_brick: Callable[[np.ndarray], Piece], seeds: np.ndarray, grid: Grid) -> list[Piece]:
+    """Mesh the bricks that hold the seed cells, then those that the surface goes on into."""
     pieces: list[Piece] = []
-    seen = np.empty(0, np.int64)
+    seeds, seen = seeds[seeds >= 0], np.empty(0, np.int64)
     while len(seeds):
+        sort_keys(seeds)
         bricks = seeds >> 3 * BITS
         cuts = [0, *np.flatnonzero(bricks[1:] != bricks[:-1]) + 1, len(seeds)]
         groups, found = [seeds[start:stop] for start, stop in pairwise(cuts)], []
@@ -35,15 +42,16 @@ def follow(mesh_brick: Callable[[np.ndarray], Piece], seeds: np.ndarray) -> list
                 progress("meshing", start / len(groups))
             found += parallel_map(mesh_brick, groups[start : start + _BATCH])
         pieces += [piece for piece in found if len(piece.faces)]
-        seen = np.sort(np.concatenate([seen, *(piece.border for piece in found)]))
-        seeds = np.sort(np.concatenate([piece.onward for piece in found]))
-        if len(seeds):
-            seeds = seeds[seen[np.searchsorted(seen, seeds).clip(max=len(seen) - 1)] != seeds]
+        seen = np.concatenate([seen, *(piece.border for piece in found)])
+        seeds = unseen(np.concatenate([piece.onward for piece in found]), seen)
+        seeds = seeds[grid.holds(seeds)]
     return pieces
 
 
-def weld(pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray]:
-    """One mesh's vertices and faces. Vertices are joined by their grid edge, never by distance."""
+def weld(pieces: list[Piece]) -> Piece:
+    """The pieces as one. Vertices are joined by their grid edge, never by distance."""
+    if not pieces:
+        return Piece(np.empty((0, 3), np.float32), np.empty((0, 3), np.int32), *np.empty((3, 0), np.int64))
     starts = np.cumsum([0, *(len(piece.vertices) for piece in pieces)])
     face_starts = np.cumsum([0, *(len(piece.faces) for piece in pieces)])
     seams = np.concatenate([piece.seams for piece in pieces])
@@ -62,4 +70,5 @@ def weld(pieces: list[Piece]) -> tuple[np.ndarray, np.ndarray]:
         faces[face_starts[i] : face_starts[i + 1]] = index[span].take(pieces[i].faces)
 
     parallel_map(place, range(len(pieces)))
-    return vertices, faces
+    border, onward = (np.concatenate(cells) for cells in zip(*(piece[3:] for piece in pieces), strict=True))
+    return Piece(vertices, faces, seams[keep], border, onward)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from surfrec._jit import inlined, lean
-from surfrec._tune import T
 from surfrec.meshing.brick import Piece
 
-_RELAXATIONS = T("relax", 2)
+_RELAXATIONS = 2
 
 
 def polish(piece: Piece, field: Callable[[np.ndarray], np.ndarray], cell: float) -> Piece:
@@ -82,7 +81,7 @@ def _cross(vertices: np.ndarray, a: int, b: int, c: int) -> tuple[float, float, 
 
 
 @inlined
-def _corners(faces: np.ndarray, face: int) -> tuple[int, int, int]:
+def _corners(faces: np.ndarray, face: int) -> tuple[Any, Any, Any]:
     return np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
 
 

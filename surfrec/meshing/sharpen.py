@@ -42,15 +42,15 @@ class Sharpener:
         faces: np.ndarray,
         chosen: np.ndarray,
         cell: float,
-        fixed: np.ndarray | None = None,
+        fixed: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sharpen round the vertices of the mask `chosen`, never moving `fixed` ones.
 
         Returns vertices, faces, and for each vertex added at the end, an old one beside it.
         """
-        chosen = _grown(faces, chosen)[0]
-        if fixed is not None:
-            chosen &= ~fixed
+        chosen = _grown(faces, chosen)[0] & ~fixed
+        if not chosen.any():
+            return vertices, faces, np.empty(0, int)
         near, touched = _grown(faces, chosen)
         used = np.flatnonzero(near)
         local = (np.cumsum(near, dtype=np.int32) - np.int32(1)).take(faces[touched])

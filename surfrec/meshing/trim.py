@@ -6,7 +6,9 @@ from surfrec import blend
 from surfrec._jit import inlined, lean
 from surfrec._simd import WIDTH, buffer, lanes, store
 from surfrec._threads import in_ranges
+from surfrec.meshing.brick import Piece
 from surfrec.meshing.fair import regions
+from surfrec.meshing.support import Support
 from surfrec.spatial.boxes import box_tree, next_holding_leaf, packet
 
 BEYOND = 0.004
@@ -18,17 +20,18 @@ _PINHOLE = 0.12  # a hole whose coverage stays above this is a chance gap betwee
 _weight = inlined(blend.weight)
 
 
+def coverage_radii(reach: np.ndarray, cell: float) -> np.ndarray:
+    """How far each sample's area is spread: past its neighbours, and past the corners of nearby cells."""
+    return np.maximum(np.float32(1.3) * reach, np.float32(3 * cell))
+
+
 class Coverage:
     """The samples' areas, each spread over a ball: about 1 amid the data, 1/2 at its edge, 0 beyond."""
 
-    def __init__(self, points: np.ndarray, areas: np.ndarray, reach: np.ndarray, cell: float) -> None:
-        radii = np.maximum(np.float32(1.3) * reach, np.float32(3 * cell))
-        self._arrays = (
-            *box_tree(points, radii=radii),
-            points,
-            radii,
-            areas * np.float32(4 / np.pi) / radii**2,
-        )
+    def __init__(self, support: Support, cell: float) -> None:
+        points, radii = support.points, coverage_radii(support.reach, cell)
+        heights = support.areas * np.float32(4 / np.pi) / radii**2
+        self._arrays = (*box_tree(points, radii=radii), points, radii, heights)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         result = np.empty(len(points), np.float32)
@@ -60,27 +63,40 @@ def _coverage(
 
 def on_boundary(faces: np.ndarray, count: int) -> np.ndarray:
     """Whether each vertex is on an edge of only one triangle."""
+    balance = np.zeros(count, np.int64)
+    _balance(faces, balance)
+    return balance != 0
+
+
+@lean
+def _balance(faces: np.ndarray, balance: np.ndarray) -> None:
     # Round a closed fan, every neighbour comes once before the vertex and once after it.
-    balance = sum(
-        np.bincount(faces[:, corner], faces[:, corner - 2].astype(np.float64) - faces[:, corner - 1], count)
-        for corner in range(3)
-    )
-    return np.asarray(balance != 0)
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        balance[a], balance[b], balance[c] = balance[a] + b - c, balance[b] + c - a, balance[c] + a - b
 
 
-def trim(vertices: np.ndarray, faces: np.ndarray, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut the mesh along the data's edge, given the coverage at its vertices. Some vertices go unused."""
-    coverage = np.where(on_boundary(faces, len(vertices)), 0, coverage)
+def trim(piece: Piece, coverage: np.ndarray) -> Piece:
+    """Cut a mesh along the data's edge, given the coverage at its vertices. Some vertices go unused."""
+    on_seam = piece.seams >= 0
+    coverage = np.where(on_boundary(piece.faces, len(coverage)) & ~on_seam, 0, coverage)
     outside = coverage < _EDGE
-    _, hole, holes = regions(faces, outside)
+    _, hole, holes = regions(piece.faces, outside)
     real = np.zeros(holes + 1, bool)
-    real[hole[outside & (coverage < _PINHOLE)]] = True
+    real[hole[outside & ((coverage < _PINHOLE) | on_seam)]] = True
     outside &= real[hole]
-    return clip(vertices, faces, np.where(outside, coverage - _EDGE, abs(coverage - _EDGE)))
+    values = np.where(outside, coverage - _EDGE, abs(coverage - _EDGE))
+    vertices, faces, ends = _clip(piece.vertices, piece.faces, values)
+    # A vertex cut into an edge along a seam is named after that edge's ends, so both sides name it alike.
+    a, b = np.sort(piece.seams[ends], axis=0)
+    seams = np.where(a >= 0, (a * 0x2545F4914F6CDD1D + b * 0x5851F42D4C957F2D) & (1 << 63) - 1 | 3, -1)
+    return piece._replace(vertices=vertices, faces=faces, seams=np.append(piece.seams, seams))
 
 
-def clip(vertices: np.ndarray, faces: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The part of a mesh where the interpolated vertex values are not negative."""
+def _clip(
+    vertices: np.ndarray, faces: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The part of a mesh where the vertex values are not negative, and the (2, k) ends of the cut edges."""
     inside = (values >= 0)[faces]
     count = inside.sum(axis=1)
     cut = (count == 1) | (count == 2)
@@ -97,4 +113,8 @@ def clip(vertices: np.ndarray, faces: np.ndarray, values: np.ndarray) -> tuple[n
     added = (vertices[low] + t * (vertices[high] - vertices[low])).astype(vertices.dtype)
     ab, ac = np.split(index + len(vertices), 2)
     pieces = [faces[count == 3], np.c_[a, ab, ac][tip], np.c_[ab, b, c][~tip], np.c_[ab, c, ac][~tip]]
-    return np.concatenate([vertices, added]), np.concatenate(pieces, dtype=np.int32, casting="same_kind")
+    return (
+        np.concatenate([vertices, added]),
+        np.concatenate(pieces, dtype=np.int32, casting="same_kind"),
+        np.array([low, high]),
+    )

@@ -2,3 +2,4 @@
 
 FORMAT = "surfrec model"
 VERSION = 1
+HEADER = "surfrec"  # the name of the first array, which holds the JSON as UTF-8

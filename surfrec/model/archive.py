@@ -1,5 +1,6 @@
 """Reading arrays from a model file. The compiled loops check no bounds, so everything is checked here."""
 
+import json
 import math
 import zipfile
 import zlib
@@ -7,15 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 
 from surfrec._files import PathLike
 from surfrec.errors import SurfrecError
+from surfrec.model import HEADER
 
 _FAULTS = (
-    zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, OverflowError,
-    RuntimeError, SyntaxError, TokenError,
+    zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError,
+    OverflowError, RuntimeError, SyntaxError, TokenError,
 )  # fmt: skip
 
 
@@ -35,8 +38,8 @@ def blamed_on(path: PathLike) -> Iterator[None]:
 class Archive:
     """The arrays of a `.npz` file whose names start with a prefix."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.path, self._zip, self._prefix = path, zipfile.ZipFile(path), ""
+    def __init__(self, path: PathLike, prefix: str = "") -> None:
+        self.path, self._zip, self._prefix = path, zipfile.ZipFile(path), prefix
 
     def close(self) -> None:
         self._zip.close()
@@ -53,6 +56,9 @@ class Archive:
 
     def __contains__(self, name: str) -> bool:
         return f"{self._prefix}{name}.npy" in self._zip.NameToInfo
+
+    def header(self) -> Any:
+        return json.loads(self.read(HEADER, np.uint8, -1).tobytes())
 
     def read(self, name: str, dtype: type | None = None, *shape: int) -> np.ndarray:
         """An array of finite numbers. With a `dtype`, it must have that and the shape; -1 is any length."""

@@ -1,17 +1,14 @@
 """Opening a model file."""
 
-import json
 import zipfile
 from contextlib import closing
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from surfrec._files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.info import FitInfo
-from surfrec.model import FORMAT, VERSION
+from surfrec.model import FORMAT, HEADER, VERSION
 from surfrec.model.archive import Archive, blamed_on
 
 if TYPE_CHECKING:
@@ -31,15 +28,15 @@ def load(path: PathLike) -> "Surface":
         SurfrecError: the file is missing, damaged, no model, or from a newer surfrec.
     """
     with blamed_on(path), closing(Archive(path)) as archive:
-        if "surfrec" not in archive:
+        if HEADER not in archive:
             raise SurfrecError(f"{path}: is not a surfrec model; make one with surfrec fit --save-model")
-        header = json.loads(archive.read("surfrec", np.uint8, -1).tobytes())
+        header = archive.header()
         if header["format"] != FORMAT or header["version"] < 1:
             raise ValueError("unknown format")
         if header["version"] > VERSION:
             raise SurfrecError(
-                f"{path}: was saved by a newer surfrec (model format {header['version']}; this one reads up to "
-                f"{VERSION}); upgrade surfrec"
+                f"{path}: was saved by a newer surfrec (model format {header['version']}; "
+                f"this one reads up to {VERSION}); upgrade surfrec"
             )
         module, name = _KINDS[header["kind"]]
         return getattr(import_module(module), name)._restore(

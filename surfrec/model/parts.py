@@ -43,19 +43,15 @@ def pack_base(base: Base) -> Arrays:
 
 
 def unpack_base(archive: Archive) -> Base:
-    grid, values = (
-        archive.read("base/grid", np.float64, 5),
-        archive.read("base/values", np.float32, -1, -1, -1),
-    )
-    if min(values.shape) < 3 or values.size > 1 << 24:
+    grid = archive.read("base/grid", np.float64, 5)
+    values = archive.read("base/values", np.float32, -1, -1, -1)
+    if min(values.shape) < 3 or values.size > 1 << 24 or not 1e-9 < grid[3] < 1e9 or abs(grid).max() > 1e9:
         raise ValueError("the base has an impossible size")
-    return Base(
-        grid[:3].astype(np.float32), positive(np.float32(grid[3])) and float(grid[3]), values, bool(grid[4])
-    )
+    return Base(grid[:3].astype(np.float32), float(grid[3]), values, bool(grid[4]))
 
 
 def pack_levels(levels: tuple[Level, ...]) -> Arrays:
-    arrays = {}
+    arrays: Arrays = {}
     for number, level in enumerate(levels):
         own = {name: getattr(level, name) for name in ("centres", "radii", "sites", "coefficients")}
         own |= {
@@ -97,13 +93,13 @@ def pack_data(support: Support, evidence: Evidence, outliers: np.ndarray) -> Arr
 
 def unpack_data(archive: Archive) -> tuple[Support, Evidence, np.ndarray]:
     points = archive.read("samples/points", np.float32, -1, 3)
-    count = int(positive(len(points)))
+    count = len(points)
     normals = archive.read("samples/normals", np.float32, count, 3)
     areas, reach = (archive.read(f"samples/{name}", np.float32, count) for name in ("areas", "reach"))
     support = Support(points, normals, areas, reach)
     if "evidence/points" in archive:
         points = archive.read("evidence/points", np.float32, -1, 3)
-        reach = archive.read("evidence/reach", np.float32, int(positive(len(points))))
+        reach = archive.read("evidence/reach", np.float32, len(points))
     colors = (
         archive.read("evidence/colors", np.uint8, len(points), 3) if "evidence/colors" in archive else None
     )

@@ -5,12 +5,13 @@ that the summed votes along their border are surest about, so that no single lin
 a narrow gap, can turn a region over as it does in a spanning tree.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
+from surfrec.spatial.sort import sort_keys
 
 _MOST_PATCHES = 30_000
 
@@ -33,28 +34,43 @@ def votes(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, step:
 def agree(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray) -> Agreement:
     """Signs that make the normals consistent, up to one sign for each piece."""
     ballots, count = votes(points, normals, neighbours), len(points)
-    signs, group, patches = np.ones(count, np.float32), np.arange(count, dtype=np.int32), None
-    inland = np.zeros(count, np.uint8)
+    signs, group = np.ones(count, np.float32), np.arange(count, dtype=np.int32)
+    patches, inland = group, np.zeros(count, np.uint8)
     while True:
-        members = np.argsort(group, kind="stable").astype(np.int32)
-        starts = np.r_[0, np.cumsum(np.bincount(group, minlength=count))]
-        partner, tally = np.empty(count, np.int32), np.empty(count, np.float32)
-        step = -(-count // max(1, min(8, len(points) // 20_000)))
-        arrays = (neighbours, ballots, group, signs, members, starts, inland, partner, tally)
-        in_ranges(
-            lambda a, b: _choose(a, b, *arrays, np.zeros(count, np.float32), np.empty(count, np.int32)),
-            count,
-            step=step,
-        )  # noqa: B023
+        partner, tally = _partners(neighbours, ballots, group, count, signs, inland)
         leader, turn = np.arange(count, dtype=np.int32), np.ones(count, np.float32)
-        _join(np.argsort(-abs(tally), kind="stable"), partner, tally, leader, turn)
+        surest_first = sort_keys((2**31 - 1) - abs(tally).view(np.int32).astype(np.int64))
+        _join(surest_first, partner, tally, leader, turn)
         number = np.cumsum(leader == np.arange(count), dtype=np.int32) - np.int32(1)
         signs *= turn.take(group)
         group, before, count = number[leader].take(group), count, int(number[-1]) + 1
-        if patches is None and (count <= min(_MOST_PATCHES, len(points) // 3) or count == before):
+        if before > min(_MOST_PATCHES, len(points) // 3):
             patches = group
         if count == before:
             return Agreement(signs, patches, group)
+
+
+def _partners(
+    neighbours: np.ndarray,
+    ballots: np.ndarray,
+    group: np.ndarray,
+    count: int,
+    signs: np.ndarray,
+    inland: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's choice of partner, and the summed vote. `inland` marks points with no other group near."""
+    members = sort_keys(group.astype(np.int64))
+    starts = np.r_[0, np.cumsum(np.bincount(group, minlength=count))]
+    partner, tally = np.empty(count, np.int32), np.empty(count, np.float32)
+
+    def choose(start: int, stop: int) -> None:
+        scratch = np.zeros(count, np.float32), np.empty(count, np.int32)
+        _choose(
+            start, stop, neighbours, ballots, group, signs, members, starts, inland, partner, tally, *scratch
+        )
+
+    in_ranges(choose, count, step=count // 8 + 1)
+    return partner, tally
 
 
 @lean
@@ -113,7 +129,7 @@ def _choose(
 
 
 @inlined
-def _find(leader: np.ndarray, turn: np.ndarray, group: int) -> tuple[int, float]:
+def _find(leader: np.ndarray, turn: np.ndarray, group: int) -> tuple[Any, Any]:
     """A group's leader, and its sign against the leader's."""
     top, sign = np.int64(group), np.float32(1)
     while leader[top] != top:

@@ -1,19 +1,19 @@
 """Moving noisy points along their normals, onto the surface that they were measured from."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from surfrec._jit import inlined, lean
-from surfrec._quantiles import median
+from surfrec._quantiles import median, probes
 from surfrec._threads import in_ranges
-from surfrec._tune import T
 from surfrec.prepare.graph import Graph, dot
 from surfrec.prepare.noise import scrambled
 from surfrec.prepare.planes import local_planes
 from surfrec.spatial import PointTree
 
-_WIDE_ENOUGH = 3.0  # noise levels in a neighbourhood's radius, for it to show the surface's direction
+_WIDE_ENOUGH = 3.6  # noise levels in a neighbourhood's radius, for it to show the surface's direction
 _MOST_ROUNDS = 40
 _SLIGHT = 0.025  # of the reach
 
@@ -21,11 +21,9 @@ _SLIGHT = 0.025  # of the reach
 def pool_columns(graph: Graph, noise: float) -> tuple[Graph, float]:
     """Average points that are closer together than they are accurate. Also gives the noise left."""
     anchors, reach, share = graph.points, graph.reach, 1.0
-    while median(reach) < T("we", 3.6) * noise and len(anchors) > 1000:
+    while median(reach) < _WIDE_ENOUGH * noise and len(anchors) > 1000:
         anchors, share = anchors.compress(scrambled(len(anchors)) < 0.5, axis=0), share / 2
-        reach = PointTree(anchors).nearest(np.ascontiguousarray(anchors[:: max(1, len(anchors) // 500)]), 16)[
-            1
-        ]
+        reach = PointTree(anchors).nearest(probes(anchors, 500), 16)[1]
     if share == 1:
         return graph, noise
     # Flattened, the anchors' Voronoi cells are columns through the whole thickness of the noise.
@@ -56,9 +54,7 @@ def denoise(graph: Graph, normals: np.ndarray, noise: float) -> Graph:
         in_ranges(_smooth, count, points, normals, neighbours, trust, moved)
         miss = dot(moved[held_out] - graph.points[held_out], normals[held_out]) / np.float32(noise)
         score = float(np.minimum(miss * miss, 9).mean(dtype=np.float64))
-        if T("v", 0):
-            print("denoise", done, score)
-        if score > best * (1 - T("stop", 1e-3)) and done >= T("min", 2):
+        if score > best * 0.999 and done >= 2:
             break
         points, best = moved, score if done else np.inf
         if done == 0:  # noise favours neighbours that erred to the same side
@@ -83,9 +79,9 @@ def _shape_in(
     mean, square = np.empty((2, len(removed)), np.float32)
     in_ranges(_moments, len(removed), removed, neighbours, normals, mean, square)
     if slight:
-        return removed * np.maximum(1 - T("lee", 2.0) * noise**2 / (square + np.float32(1e-30)), 0)
+        return removed * np.maximum(1 - 2.0 * noise**2 / (square + np.float32(1e-30)), 0)
     chance = np.maximum(square - mean * mean, noise**2) / neighbours.shape[1]
-    return mean * np.maximum(1 - T("sig", 4.0) * chance / (mean * mean + np.float32(1e-30)), 0)
+    return mean * np.maximum(1 - 4.0 * chance / (mean * mean + np.float32(1e-30)), 0)
 
 
 @lean
@@ -107,7 +103,7 @@ def _moments(
 
 
 @inlined
-def _agreement(normals: np.ndarray, i: int, j: int) -> float:
+def _agreement(normals: np.ndarray, i: int, j: int) -> Any:
     return max(
         normals[i, 0] * normals[j, 0] + normals[i, 1] * normals[j, 1] + normals[i, 2] * normals[j, 2],
         np.float32(0),
@@ -115,7 +111,7 @@ def _agreement(normals: np.ndarray, i: int, j: int) -> float:
 
 
 @inlined
-def _kinship(normals: np.ndarray, i: int, j: int) -> float:
+def _kinship(normals: np.ndarray, i: int, j: int) -> Any:
     """A weight that falls quickly as normals part, so that nothing is averaged across a crease."""
     square = _agreement(normals, i, j) * _agreement(normals, i, j)
     return square * square + np.float32(1e-6)
@@ -124,9 +120,7 @@ def _kinship(normals: np.ndarray, i: int, j: int) -> float:
 def smooth_normals(graph: Graph, normals: np.ndarray) -> np.ndarray:
     """Average each normal with those of its nearest neighbours that roughly agree with it."""
     result = np.empty_like(normals)
-    in_ranges(
-        _average, len(normals), normals, graph.neighbours, min(T("nk", 7), graph.neighbours.shape[1]), result
-    )
+    in_ranges(_average, len(normals), normals, graph.neighbours, min(7, graph.neighbours.shape[1]), result)
     return result
 
 

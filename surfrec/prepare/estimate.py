@@ -7,12 +7,12 @@ import numpy as np
 from surfrec._jit import lean
 from surfrec._quantiles import median
 from surfrec._threads import in_ranges
-from surfrec._tune import T
 from surfrec.prepare.graph import Graph, dot, unit
 from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
 _SURE, _UNSURE = 0.05, 0.13  # misfits to a plane, in neighbourhood radii
+_SOFTENING = 0.18  # times the squared reach: a neighbour acts as a disc about a spacing wide
 
 
 class Estimate(NamedTuple):
@@ -28,11 +28,11 @@ def estimate_normals(graph: Graph, noise: float) -> Estimate:
     Beside a crease or across a thin wall, a point's own neighbourhood holds two surfaces. It then takes
     the plane of a neighbour that holds only one, if it lies on that plane.
     """
-    count = int(np.clip(T("k", 10) + 130 * noise / median(graph.reach), 0, 48))
+    count = int(np.clip(10 + 130 * noise / median(graph.reach), 0, 48))
     neighbours, reach = graph.neighbours, graph.reach
     if count > neighbours.shape[1]:
         neighbours, reach = PointTree(graph.points).nearest(graph.points, count)
-    planes = local_planes(graph.points, neighbours, count=count, falloff=T("fall", 0.9))
+    planes = local_planes(graph.points, neighbours, count=count, falloff=0.9)
     # Too few neighbours may lie along a line, and so fit any plane.
     narrow = planes.width < 0.3
     if narrow.any():
@@ -65,22 +65,14 @@ def reconcile(graph: Graph, normals: np.ndarray, doubt: np.ndarray) -> np.ndarra
     that are too thin to hold a plane.
     """
     doubtful = np.flatnonzero(doubt)
-    around = PointTree(graph.points).nearest(graph.points[doubtful], T("rk", 24))[0]
-    for _ in range(T("rounds", 6)):
-        field = np.empty((len(doubtful), 3), np.float32)
-        in_ranges(
-            _dipole_field,
-            len(doubtful),
-            graph.points,
-            normals,
-            graph.reach,
-            doubtful,
-            around,
-            T("soft", 0.18),
-            field,
-        )
-        share = doubt[doubtful, None] * np.float32(T("share", 0.7))
-        normals = normals.copy()
+    around = PointTree(graph.points).nearest(graph.points[doubtful], 24)[0]
+    normals, field, share = (
+        normals.copy(),
+        np.empty((len(doubtful), 3), np.float32),
+        0.7 * doubt[doubtful, None],
+    )
+    for _ in range(6):
+        in_ranges(_dipole_field, len(doubtful), graph.points, normals, graph.reach, doubtful, around, field)
         normals[doubtful] = unit(normals[doubtful] * (1 - share) + unit(field) * share)
     return normals
 
@@ -88,14 +80,14 @@ def reconcile(graph: Graph, normals: np.ndarray, doubt: np.ndarray) -> np.ndarra
 @lean
 def _dipole_field(
     start: int, stop: int, points: np.ndarray, normals: np.ndarray, reach: np.ndarray, chosen: np.ndarray,
-    around: np.ndarray, softening: float, field: np.ndarray,
+    around: np.ndarray, field: np.ndarray,
 ) -> None:  # fmt: skip
     for row in range(start, stop):
         i, x, y, z = chosen[row], 0.0, 0.0, 0.0
         for rank in range(1, around.shape[1]):
             j = around[row, rank]
             dx, dy, dz = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
-            inverse = 1 / (dx * dx + dy * dy + dz * dz + softening * reach[i] * reach[i])
+            inverse = 1 / (dx * dx + dy * dy + dz * dz + _SOFTENING * reach[i] * reach[i])
             along = 3 * (dx * normals[j, 0] + dy * normals[j, 1] + dz * normals[j, 2]) * inverse
             weight = inverse * np.sqrt(inverse) * reach[i] ** 3
             x += weight * (normals[j, 0] - along * dx)
@@ -107,8 +99,8 @@ def _dipole_field(
 @lean
 def _adopt(
     start: int, stop: int, points: np.ndarray, neighbours: np.ndarray, reach: np.ndarray, normals: np.ndarray,
-    height: np.ndarray, thickness: np.ndarray, width: np.ndarray, new_normals: np.ndarray, new_height: np.ndarray,
-    new_thickness: np.ndarray,
+    height: np.ndarray, thickness: np.ndarray, width: np.ndarray, new_normals: np.ndarray,
+    new_height: np.ndarray, new_thickness: np.ndarray,
 ) -> None:  # fmt: skip
     """Give each point a neighbour's plane where that fits it several times better than its own."""
     for i in range(start, stop):

@@ -6,8 +6,7 @@ levels off, once neighbourhoods are wider than the noise. A filled volume's does
 
 import numpy as np
 
-from surfrec._quantiles import median
-from surfrec._tune import T
+from surfrec._quantiles import median, probes
 from surfrec.prepare.graph import dot
 from surfrec.spatial import PointTree
 
@@ -33,15 +32,14 @@ def estimate_noise(points: np.ndarray, neighbours: np.ndarray) -> float | None:
     """The noise's standard deviation; 0 if the points are clean; None if they lie on no surface."""
     if len(points) < _THINNING * _FEWEST:
         return 0.0
-    misfit, radius = _misfit(points, neighbours[:: max(1, len(points) // _PROBES), :_NEIGHBOURS])
+    misfit, radius = _misfit(points, probes(neighbours, _PROBES)[:, :_NEIGHBOURS])
     if misfit < _NEGLIGIBLE * radius:
         return 0.0
     while len(points) >= _THINNING * _FEWEST:
         points = points.compress(scrambled(len(points)) < 1 / _THINNING, axis=0)
-        probes = np.ascontiguousarray(points[:: max(1, len(points) // _PROBES)])
-        wider, wider_radius = _misfit(points, PointTree(points).nearest(probes, _NEIGHBOURS)[0])
-        if T("v", 0):
-            print("noise", len(points), misfit, misfit / radius, wider / misfit)
+        wider, wider_radius = _misfit(
+            points, PointTree(points).nearest(probes(points, _PROBES), _NEIGHBOURS)[0]
+        )
         if misfit < _FLAT * radius:
             # A ball cuts off the tails of noise that is not much smaller than it.
             return 0.0 if wider > _PLATEAU * misfit else misfit * (1 + 2 * (misfit / radius) ** 2)

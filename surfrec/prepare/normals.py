@@ -4,71 +4,94 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfrec._quantiles import median
-from surfrec._tune import T
+from surfrec._quantiles import median, probes
 from surfrec.prepare.estimate import estimate_normals, reconcile, rough_normals
 from surfrec.prepare.graph import Graph, dot
 from surfrec.prepare.orient import Guide, disagreement, mend_signs, orient
 from surfrec.prepare.planes import Planes
 
-
-class Normals(NamedTuple):
-    """(n, 3) unit vectors; whether they are the input's; and a phrase that says what was done."""
-
-    vectors: np.ndarray
-    supplied: bool
-    story: str
+_RANDOM_SIGNS = 0.002  # the share of opposed neighbours above which the input's signs are set anew
 
 
-def settle_normals(graph: Graph, planes: Planes, noise: float, mode: str, guide: Guide | None) -> Normals:
-    """`mode` is "auto", "keep" (trust every normal that is not zero) or "estimate" (trust none)."""
-    given, story = None if mode == "estimate" else graph.normals, "estimated"
-    if given is not None:
-        match = abs(dot(given, planes.normals))
-        known = dot(given, given) > 0
+class Story(NamedTuple):
+    """Where the normals came from; how many were estimated instead; and how many were turned over."""
+
+    origin: str
+    estimated: int = 0
+    turned: int = 0
+
+    @property
+    def supplied(self) -> bool:
+        return not self.origin.startswith("estimated")
+
+    def __str__(self) -> str:
+        changes = {"zero or stray ones estimated": self.estimated, "turned over": self.turned}
+        return "; ".join([self.origin, *(f"{count:,} {what}" for what, count in changes.items() if count)])
+
+
+def settle_normals(
+    graph: Graph, planes: Planes, noise: float, mode: str, guide: Guide | None
+) -> tuple[np.ndarray, Story]:
+    """(n, 3) unit normals. `mode` is "auto", "keep" (trust all that are not zero) or "estimate" (none)."""
+    origin = "estimated"
+    if graph.normals is not None and mode != "estimate":
+        match = abs(dot(graph.normals, planes.normals))
+        known = dot(graph.normals, graph.normals) > 0
         if not known.any():
-            given, story = None, "estimated, as the input's are all zero"
+            origin = "estimated, as the input's are all zero"
         elif mode == "auto" and _unrelated(match[known], planes.thickness[known]):
-            given, story = None, "estimated, as the input's do not fit the points"
-    hints = guide(graph.points) if guide else graph.sights
-    if given is None:
-        normals, doubt = estimate_normals(graph, noise)
-        normals = reconcile(graph, normals * orient(graph, normals, hints)[:, None], doubt)
-        return Normals(normals, False, story + ("" if graph.sights is None else ", facing the scanner"))
+            origin = "estimated, as the input's do not fit the points"
+        else:
+            if mode == "auto":
+                known[
+                    _strays(graph, graph.normals, np.flatnonzero((match < 0.7) & (planes.thickness < 0.04)))
+                ] = False
+            return _mended(graph, graph.normals, known, planes, noise, mode == "auto", guide)
+    normals, doubt = estimate_normals(graph, noise)
+    normals = reconcile(graph, normals * orient(graph, normals, graph.sights, guide)[:, None], doubt)
+    return normals, Story(origin + ("" if graph.sights is None else ", facing the scanner"))
 
-    normals, changes = given, []
-    if mode == "auto":
-        suspects = np.flatnonzero(known & (match < 0.7) & (planes.thickness < 0.1))
-        kin = abs(dot(given[suspects, None], given[graph.neighbours[suspects, 1:]])) > 0.9
-        lone = suspects[~kin.any(axis=1) & (planes.thickness[suspects] < 0.04)]
-        known[lone] = False
-    if not known.all():
+
+def _strays(graph: Graph, normals: np.ndarray, suspects: np.ndarray) -> np.ndarray:
+    """Those of the suspects, whose normals miss a clear plane, that no neighbour's normal resembles."""
+    kin = abs(dot(normals[suspects, None], normals[graph.neighbours[suspects, 1:]])) > 0.9
+    return suspects[~kin.any(axis=1)]
+
+
+def _mended(
+    graph: Graph, given: np.ndarray, known: np.ndarray, planes: Planes, noise: float, check_signs: bool,
+    guide: Guide | None,
+) -> tuple[np.ndarray, Story]:  # fmt: skip
+    normals, missing = given, int(np.count_nonzero(~known))
+    if missing:
         normals, doubt = rough_normals(planes) if known.mean() > 0.999 else estimate_normals(graph, noise)
         normals = np.where(known[:, None], given, normals)
-        changes.append(f"{np.count_nonzero(~known):,} zero or stray ones estimated")
-    opposed = disagreement(graph, given) if mode == "auto" else 0.0
-    if T("v", 0):
-        print("opposed", opposed)
-    signs = None
-    if opposed > 0.002:
-        signs = orient(graph, normals, hints)
-    elif not known.all():
-        signs = np.where(known, np.float32(1), _signs_of_missing(graph, normals, given, known))
-    elif opposed > 0:
-        signs = mend_signs(graph, normals)
-    if signs is not None:
+    opposed = disagreement(graph, given) if check_signs else 0.0
+    signs = np.ones(len(normals), np.float32)
+    if opposed > _RANDOM_SIGNS:
+        signs = orient(graph, normals, graph.sights, guide)
+    else:
+        if missing:
+            signs = np.where(known, signs, _signs_of_missing(graph, normals, given, known))
+        if opposed:
+            signs *= mend_signs(graph, normals * signs[:, None])
+        if (
+            guide
+            and check_signs
+            and dot(probes(normals, 5000), guide(probes(graph.points, 5000))).mean() < -0.3
+        ):
+            signs *= -1
+    if (signs < 0).any():
         normals = normals * signs[:, None]
-        if turned := np.count_nonzero((signs < 0) & known):
-            changes.append(f"{turned:,} turned over")
-    if not known.all():
+    if missing:
         normals = reconcile(graph, normals, np.where(known, np.float32(0), doubt))
-    return Normals(normals, True, "; ".join(["from the input", *changes]))
+    return normals, Story("from the input", missing, int(np.count_nonzero((signs < 0) & known)))
 
 
 def _unrelated(match: np.ndarray, thickness: np.ndarray) -> bool:
     """Whether normals miss the planes of the flatter neighbourhoods, as colours or a constant would."""
     flat = thickness <= min(median(thickness), 0.1)
-    return np.count_nonzero(flat) > 20 and median(match[flat]) < 0.8
+    return bool(flat.sum() > 20) and median(match[flat]) < 0.8
 
 
 def _signs_of_missing(graph: Graph, normals: np.ndarray, given: np.ndarray, known: np.ndarray) -> np.ndarray:

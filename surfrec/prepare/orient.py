@@ -15,10 +15,13 @@ Guide = Callable[[np.ndarray], np.ndarray]
 """Roughly outward vectors at (m, 3) float32 points, known from elsewhere."""
 
 
-def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.ndarray:
+def orient(
+    graph: Graph, normals: np.ndarray, hints: np.ndarray | None, guide: Guide | None = None
+) -> np.ndarray:
     """+1 or -1 for each normal, so that closed shapes face outward and terrain faces up.
 
-    `hints`, (n, 3) and zero where there is none, point to the outside and overrule both.
+    `hints`, (n, 3) and zero where there is none, point to the outside and overrule both. Failing
+    those, a `guide` turns whole pieces; it is too coarse to be trusted on a thin part of one.
     """
     signs, patch, piece = agree(graph.points, normals, graph.neighbours)
     areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.reach) + np.float32(1e-20)
@@ -32,16 +35,19 @@ def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.nd
     def piece_mean(sums: np.ndarray) -> np.ndarray:
         return (np.bincount(piece_of, sums) / np.bincount(piece_of, sizes))[piece_of]
 
-    def follow(lean: np.ndarray) -> np.ndarray:
+    def follow(lean: np.ndarray, patches: bool = True) -> np.ndarray:
         """Turn pieces, then patches, that lean against the hints. Returns the pieces that have hints."""
         hinted = piece_mean(abs(lean)) > 0.02
         turns[hinted & (piece_mean(lean * turns) < 0)] *= -1
-        turns[lean * turns < -0.3 * sizes] *= -1
+        if patches:
+            turns[lean * turns < -0.3 * sizes] *= -1
         return hinted
 
     turns, settled = np.ones(count, np.float32), np.zeros(count, bool)
     if hints is not None:
         settled = follow(np.bincount(patch, dot(hints, normals) * signs * areas))
+    elif guide:
+        settled = follow(dot(guide(centres), moments), patches=False)
     # On the outer skin of a solid, and on the wall of a cavity, the winding number is 1/2. It is -1/2
     # where a skin faces inward, and 3/2 where a cavity faces into the solid.
     for attempt in range(0 if settled.all() else 8):
@@ -55,7 +61,7 @@ def orient(graph: Graph, normals: np.ndarray, hints: np.ndarray | None) -> np.nd
         if not wrong.any():
             break
         turns[wrong] *= -1
-    if hints is None and _is_terrain(moments, sizes, mean):
+    if not settled.any() and _is_terrain(moments, sizes, mean):
         follow(moments[:, 2] * (mean < _SOLID))
     signs = signs * turns[patch]
     return signs * mend_signs(graph, normals * signs[:, None])
@@ -78,4 +84,4 @@ def mend_signs(graph: Graph, normals: np.ndarray) -> np.ndarray:
 def disagreement(graph: Graph, normals: np.ndarray) -> float:
     """The share of confident votes that find two neighbours' signs opposed, among some of the points."""
     ballots = votes(graph.points, normals, graph.neighbours, max(1, len(normals) // 20_000))
-    return np.count_nonzero(ballots < -0.7) / max(np.count_nonzero(abs(ballots) > 0.7), 1)
+    return float((ballots < -0.7).sum() / max((abs(ballots) > 0.7).sum(), 1))

@@ -1,9 +1,10 @@
 """Finding points that belong to no surface. Being sparse is never enough to be one."""
 
+from typing import cast
+
 import numpy as np
 
-from surfrec._quantiles import median, quantile
-from surfrec._tune import T
+from surfrec._quantiles import median, probes, quantile
 from surfrec.field.dipoles import Dipoles
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot
@@ -12,6 +13,7 @@ from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
 _ROUNDS = 4
+_ROUGH = 0.15  # the thickness above which sparse neighbourhoods hold no surface
 
 
 def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
@@ -31,27 +33,30 @@ def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
 def remove_misfits(graph: Graph) -> Graph:
     """Reject smoothed, oriented points that too few neighbours could share a surface with."""
     for _ in range(2):
-        planes = local_planes(graph.points, graph.neighbours, first=1)
+        planes, normals = (
+            local_planes(graph.points, graph.neighbours, first=1),
+            cast(np.ndarray, graph.normals),
+        )
         rough = np.flatnonzero(
-            (planes.thickness + abs(planes.height) > 0.08) | (abs(dot(planes.normals, graph.normals)) < 0.7)
+            (planes.thickness + abs(planes.height) > 0.08) | (abs(dot(planes.normals, normals)) < 0.7)
         )
         rejected = np.zeros(len(graph.points), bool)
-        rejected[rough[_supporters(graph, rough) < T("sup", 5)]] = True
-        rejected |= _fringe(graph)
+        rejected[rough[_supporters(graph, rough) < 5]] = True
+        rejected |= _fringe(graph, normals)
         if not 0 < np.count_nonzero(rejected) < len(rejected) / 4:
             break
         graph = graph.without(rejected)
     return graph
 
 
-def _fringe(graph: Graph) -> np.ndarray:
+def _fringe(graph: Graph, normals: np.ndarray) -> np.ndarray:
     """Points of a closed scan that bound nothing, such as those that trail off a sharp edge."""
-    areas = voronoi_areas(graph.points, graph.normals, graph.neighbours, graph.reach)
-    dipoles = Dipoles(graph.points, graph.normals * areas[:, None], areas)
-    typical = median(dipoles.winding(np.ascontiguousarray(graph.points[:: max(1, len(areas) // 1000)])))
+    areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.reach)
+    dipoles = Dipoles(graph.points, normals * areas[:, None], areas)
+    typical = median(dipoles.winding(probes(graph.points, 1000)))
     if abs(typical) < 0.42:
         return np.zeros(len(areas), bool)
-    return abs(dipoles.winding(graph.points) - typical) > T("fr", 0.33)
+    return abs(dipoles.winding(graph.points) - typical) > 0.33
 
 
 def _hovering(graph: Graph, planes: Planes) -> np.ndarray:
@@ -74,7 +79,7 @@ def _scattered(graph: Graph, planes: Planes) -> np.ndarray:
     around = graph.neighbours[suspects]
     astray = planes.thickness + 0.3 * abs(planes.height)
     roughness = (astray[around] * sparse[around]).sum(axis=1) / np.maximum(sparse[around].sum(axis=1), 1)
-    rough = (roughness > 0.15) & (astray[suspects] > 0.1)
+    rough = (roughness > _ROUGH) & (astray[suspects] > 0.1)
     suspects = suspects[rough]
     mask = np.zeros(len(sparse), bool)
     mask[suspects] = True
@@ -85,13 +90,11 @@ def _scattered(graph: Graph, planes: Planes) -> np.ndarray:
         shared = (support[around] * sparse[around]).sum(axis=1) / np.maximum(sparse[around].sum(axis=1), 1)
         mask[suspects] = (shared < 3) | (support[suspects] < 2)
     # A far wall is sparse and noisy too, but from farther off it is flat.
-    few = graph.points[sparse][scrambled(np.count_nonzero(sparse)) < 1 / 8]
+    few = graph.points[sparse][scrambled(int(sparse.sum())) < 1 / 8]
     if len(few) > 100:
         tree, suspects = PointTree(few), np.flatnonzero(mask)
         wide = local_planes(few, tree.nearest(few, 24)[0])
-        mask[suspects] = (wide.thickness[tree.nearest(graph.points[suspects], 4)[0]].mean(axis=1)) > T(
-            "wide", 0.15
-        )
+        mask[suspects] = wide.thickness[tree.nearest(graph.points[suspects], 4)[0]].mean(axis=1) > _ROUGH
     return mask
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from surfrec._progress import progress
-from surfrec._quantiles import median
+from surfrec._quantiles import median, probes
 from surfrec._threads import parallel_map
-from surfrec._tune import T
 from surfrec.cloud import Cloud
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples
@@ -19,7 +18,7 @@ from surfrec.prepare.frame import Frame
 from surfrec.prepare.graph import Graph, unit
 from surfrec.prepare.merge import merge_redundant
 from surfrec.prepare.noise import estimate_noise
-from surfrec.prepare.normals import settle_normals
+from surfrec.prepare.normals import Story, settle_normals
 from surfrec.prepare.orient import Guide
 from surfrec.prepare.outliers import remove_misfits, remove_outliers
 from surfrec.prepare.planes import local_planes
@@ -51,7 +50,7 @@ class Scan(NamedTuple):
         return scan if cloud.unused is None else scan.take(np.flatnonzero(~cloud.unused))
 
     def take(self, index: np.ndarray) -> "Scan":
-        return Scan(*parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
+        return Scan._make(parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
 
     def sorted(self) -> "Scan":
         return self.take(spatial_order(self.points))
@@ -65,8 +64,7 @@ class Prepared:
         samples: clean and oriented.
         home: for each point of the scan, the sample that stands for it; -1 for an outlier.
         noise: the standard deviation that was smoothed away, in the frame.
-        normals: a phrase that says where the normals came from.
-        supplied: whether that was the input.
+        normals: where the normals came from, and what was mended.
         solid: whether the points fill a volume instead of lying on a surface.
         diffuse: the share of them that do so locally, as in vegetation.
     """
@@ -74,8 +72,7 @@ class Prepared:
     samples: Samples
     home: np.ndarray
     noise: float
-    normals: str
-    supplied: bool
+    normals: Story
     solid: bool
     diffuse: float
 
@@ -94,9 +91,9 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
         noise = estimate_noise(graph.points, graph.neighbours)
     if noise is None:
         solid, noise = True, 0.0
-        # Nothing finer than a few thousand samples would mean anything, and it would take long.
+        # Nothing finer than this would mean anything, and it would take long.
         while len(graph.points) > 20_000:
-            graph, _ = pool_columns(graph, 1.5 * median(graph.reach) / 2)
+            graph, _ = pool_columns(graph, median(graph.reach) / 2)
         planes = local_planes(graph.points, graph.neighbours, first=1)
     left = noise
     if noise:
@@ -105,15 +102,15 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
             graph, planes = pooled, local_planes(pooled.points, pooled.neighbours, first=1)
     diffuse = float(np.mean(planes.thickness > _DIFFUSE + left / median(graph.reach)))
     progress("orienting")
-    vectors, supplied, story = settle_normals(graph, planes, left, settings.orient, guide)
+    vectors, story = settle_normals(graph, planes, left, settings.orient, guide)
     if noise:
         progress("smoothing")
-        graph, vectors = _smoothed(graph, vectors, supplied, left, settings.keep_outliers)
+        graph, vectors = _smoothed(graph, vectors, story.supplied, left, settings.keep_outliers)
     areas = voronoi_areas(graph.points, vectors, graph.neighbours, graph.reach)
     samples = Samples(
         graph.points, vectors, areas, graph.points, vectors * areas[:, None], graph.neighbours, graph.reach
     )
-    return Prepared(samples, graph.home, noise, story, supplied, solid, diffuse)
+    return Prepared(samples, graph.home, noise, story, solid, diffuse)
 
 
 def _smoothed(
@@ -121,7 +118,7 @@ def _smoothed(
 ) -> tuple[Graph, np.ndarray]:
     """The graph and its normals without the noise, and without the outliers that it hid."""
     smooth = denoise(graph, normals, noise)
-    for _ in range(0 if supplied else T("again", 1)):
+    if not supplied:  # smoothed points give better normals, which smooth better
         normals = reestimate(smooth, normals)
         smooth = denoise(graph, normals, noise)
     normals = smooth_normals(smooth, normals) if supplied else reestimate(smooth, normals)
@@ -132,7 +129,7 @@ def _smoothed(
 
 
 def _require_breadth(points: np.ndarray) -> None:
-    few = points[:: max(1, len(points) // 5000)].astype(np.float64)
+    few = probes(points, 5000).astype(np.float64)
     few -= few.mean(axis=0)
     spread = np.linalg.eigvalsh(np.einsum("ij,ik->jk", few, few))
     if spread[1] <= 1e-10 * spread[2]:

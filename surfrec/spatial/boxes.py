@@ -134,7 +134,7 @@ def next_near_leaf(
     Start a walk with `stack[0], stack[1] = 1, 0`: the depth, then the root.
     """
     while stack[0] > 0:
-        node = np.int64(stack[stack[0]])
+        node: Any = np.int64(stack[stack[0]])
         stack[0] -= 1
         if not less(box_gap(boxes, node, x, y, z), bound):
             continue

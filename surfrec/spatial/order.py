@@ -1,6 +1,6 @@
 """Morton order, which keeps points that are close in space mostly close in memory.
 
-It resolves a millionth of the unit cube, so it suits points in a `Frame`.
+It divides a fixed cube round the origin, so it suits points in a `Frame`.
 """
 
 import numpy as np
@@ -9,7 +9,9 @@ from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
 from surfrec.spatial.sort import sort_keys
 
-_OFF_CENTRE = 0.9137  # keeps the first splits off planes through the origin, where flat data lies
+# Keys always divide the same cube, so that any subset of sorted points is sorted. It is off centre to
+# keep the first splits away from planes through the origin, where flat data lies.
+_LOW, _SIDE = -1.8274, 4.0
 EVERY = np.empty(0, np.int32)
 
 
@@ -35,10 +37,8 @@ def spatial_order(points: np.ndarray) -> np.ndarray:
 def sorted_keys(points: np.ndarray, subset: np.ndarray = EVERY) -> tuple[np.ndarray, np.ndarray]:
     """The Morton order of `points[subset]`, and their keys in that order."""
     count = len(subset) or len(points)
-    # One of a fixed family of cubes, so that a subset of sorted points is found to be sorted already.
-    half = 2.0 ** np.ceil(np.log2(max(1.2 * abs(np.array(robust_box(points))).max(), 1.0)))
     keys = np.empty(count, np.int64)
-    in_ranges(_keys, count, points, subset, -half * _OFF_CENTRE, 2**20 / half, keys, step=1 << 16)
+    in_ranges(_keys, count, points, subset, keys, step=1 << 16)
     return sort_keys(keys), keys
 
 
@@ -53,11 +53,11 @@ def interleave(bits: int) -> int:
 
 
 @lean
-def _keys(
-    start: int, stop: int, points: np.ndarray, subset: np.ndarray, low: float, scale: float, keys: np.ndarray
-) -> None:
+def _keys(start: int, stop: int, points: np.ndarray, subset: np.ndarray, keys: np.ndarray) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         at, key = np.uint64(subset[i]) if len(subset) else i, 0
         for axis in range(3):
-            key = key << 1 | interleave(int(min(2.0**21 - 1, max(0.0, (points[at, axis] - low) * scale))))
+            key = key << 1 | interleave(
+                int(min(2.0**21 - 1, max(0.0, (points[at, axis] - _LOW) * (2**21 / _SIDE))))
+            )
         keys[i] = key

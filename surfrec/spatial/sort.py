@@ -34,8 +34,8 @@ def sort_keys(keys: np.ndarray) -> np.ndarray:
 
 @lean
 def _sort(
-    start: int, stop: int, keys: np.ndarray, order: np.ndarray, spare_keys: np.ndarray, spare_order: np.ndarray,
-    once: bool, pending: np.ndarray,
+    start: int, stop: int, keys: np.ndarray, order: np.ndarray, spare_keys: np.ndarray,
+    spare_order: np.ndarray, once: bool, pending: np.ndarray,
 ) -> int:  # fmt: skip
     """Sort a range. With `once`, only split it, and return how many `pending` ranges that leaves."""
     ends, count = buffer(32, np.int32), 0

@@ -27,7 +27,7 @@ def distance_to_mesh(
 
 
 class TriangleTree:
-    """Nearest-triangle search among float32 vertices and int32 faces. Queries are fastest in `spatial_order`."""
+    """Nearest-triangle search in a float32 mesh. Queries are fastest in `spatial_order`."""
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
         self._arrays = (vertices, faces, *box_tree(vertices, faces=faces))

@@ -1,0 +1,127 @@
+"""The steps from a cloud in memory to a surface. A tile of a larger cloud takes the same ones."""
+
+import numpy as np
+
+from surfrec._progress import progress
+from surfrec._quantiles import probes
+from surfrec.cloud import Cloud
+from surfrec.field.base import fit_base
+from surfrec.field.dipoles import Dipoles
+from surfrec.field.field import Field
+from surfrec.field.polynomial import kernel_polynomial
+from surfrec.field.samples import Samples, pyramid
+from surfrec.implicit import ImplicitSurface
+from surfrec.info import FitInfo
+from surfrec.meshing.creases import find_creased
+from surfrec.meshing.finish import Evidence
+from surfrec.meshing.options import MeshOptions, require_room
+from surfrec.meshing.support import Support
+from surfrec.prepare.frame import Frame
+from surfrec.prepare.scan import Prepared, Scan, prepare
+from surfrec.settings import Settings
+from surfrec.surface import Surface
+
+_DIFFUSE = 0.15  # the share of points on no surface that earns a warning
+
+_CLOSED = 0.36
+"""The mean winding number on the samples, above which they are taken to enclose a solid. It is 0.5 on a
+closed surface, about 0.2 on a hemisphere and 0 on a plane."""
+
+
+def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | None = None) -> Surface:
+    """Fit the one cloud in `clouds`, which is taken out so that its memory can be freed early.
+
+    A cell size in `options` that would not fit in memory is refused before the field is fitted.
+    """
+    cloud = settings.applied_to(clouds.pop())
+    info = FitInfo(cloud.source, cloud.units, settings.kernel, notes=list(cloud.notes))
+    info.drop("not finite", cloud.dropped)
+    info.drop("used by no face", 0 if cloud.unused is None else int(cloud.unused.sum()))
+    if settings.is_height(cloud):
+        from surfrec.height import fit_height
+
+        return fit_height(cloud, settings, info)
+    kernel_polynomial(info.kernel)
+    frame = Frame.around(cloud.points)
+    scan = Scan.of(cloud, frame).sorted()
+    del cloud
+    prepared = prepare(scan, settings.in_frame(frame.scale))
+    evidence, outliers = evidence_of(scan, prepared)
+    del scan
+    describe(info, prepared, frame.scale)
+    if options and options.cell_size:
+        require_room(options.cell_size, info.spacing**2 * info.samples, frame.scale, memory=options.memory)
+
+    progress("fitting")
+    levels = pyramid(prepared.samples, every=settings.tolerance is not None)
+    closure = enclosure(levels)
+    if closure < -_CLOSED and settings.orient == "auto":
+        levels, closure = [level.flipped() for level in levels], -closure
+        info.normals += "; all turned to face outward"
+    closed = settings.surface == "closed" or (
+        settings.surface == "auto" and closure > _CLOSED and not prepared.solid
+    )
+    info.surface = "closed" if closed else "open"
+    if closed and closure < 0.1:
+        info.warnings.append("the points enclose next to nothing, so the closed shape is mostly invented")
+    support = Support.of(levels[0], closed)
+    del prepared
+    field = Field(fit_base(levels[-1], closed))
+    info.tolerance = settings.tolerance
+    field = add_levels(field, levels, info, evidence.points, frame.scale)
+    return ImplicitSurface(info, frame, field, support, evidence, frame.to_world(outliers))
+
+
+def evidence_of(scan: Scan, prepared: Prepared) -> tuple[Evidence, np.ndarray]:
+    """The points that were kept, and those that were not."""
+    samples, home = prepared.samples, prepared.home
+    kept, creased = home >= 0, find_creased(samples, prepared.noise > 0)
+    colors = None if scan.colors is None else scan.colors.compress(kept, axis=0)
+    outliers = scan.points.compress(~kept, axis=0)
+    if not prepared.noise and np.count_nonzero(kept) == len(samples.points):
+        return Evidence(samples.points, samples.reach, colors, creased), outliers
+    return Evidence(
+        scan.points.compress(kept, axis=0), samples.reach[home[kept]], colors, creased[home[kept]]
+    ), outliers
+
+
+def describe(info: FitInfo, prepared: Prepared, scale: float) -> None:
+    """Record what preparation found."""
+    info.points, info.samples = int(np.count_nonzero(prepared.home >= 0)), len(prepared.samples.points)
+    info.drop("outliers", len(prepared.home) - info.points)
+    info.spacing = scale * float(np.sqrt(prepared.samples.areas.mean(dtype=np.float64)))
+    info.noise, info.normals = scale * prepared.noise, str(prepared.normals)
+    if prepared.solid or (prepared.diffuse > _DIFFUSE and info.samples > 5000):
+        share = "the" if prepared.solid else f"{prepared.diffuse:.0%} of the"
+        info.warnings.append(
+            f"{share} points fill a volume, as a canopy's do, and lie on no surface; the mesh means little "
+            "there. For terrain, keep the ground with --classes 2, or use --surface height"
+        )
+
+
+def enclosure(levels: list[Samples]) -> float:
+    """The mean winding number on the surface. Walls too thin for the coarsest level get a second look."""
+    coarsest = levels[-1]
+    finer = next(level for level in levels if len(level.points) < 300_000 or level is coarsest)
+    for samples, places in ((coarsest, coarsest.centroids), (finer, coarsest.points)):
+        winding = Dipoles(samples.centroids, samples.moments, samples.areas).winding(places)
+        mean = float(np.average(np.clip(winding, -0.7, 0.7), weights=coarsest.areas))
+        if abs(mean) > _CLOSED + 0.05:
+            break
+    return mean
+
+
+def add_levels(field: Field, levels: list[Samples], info: FitInfo, points: np.ndarray, scale: float) -> Field:
+    """Fit and record the levels, coarsest first. Each is taken out of the list once it is done with."""
+    total, done = sum(len(samples.points) for samples in levels), 0
+    # Half of a tolerance is left for the triangles, which cut across the surface.
+    tolerance, noisy = (info.tolerance or 0) / scale / 2, info.noise > 0.1 * info.spacing
+    while levels:
+        samples = levels.pop()
+        field = field.refined(samples, info.kernel, tolerance, noisy=noisy)
+        residual = scale * float(np.sqrt(np.mean(field(probes(points, 4000)).astype(np.float64) ** 2)))
+        patches = len(field.levels[-1].radii)
+        info.levels.append({"samples": len(samples.points), "patches": patches, "residual": residual})
+        done += len(samples.points)
+        progress("fitting", done / total)
+    return field

@@ -1,0 +1,91 @@
+"""The memory, cluster and disk that a run may use."""
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from surfrec._files import PathLike
+from surfrec.errors import SurfrecError
+
+BYTES_PER_POINT = 600
+"""The peak of a fit and its mesh, for a cloud that needs normals and smoothing."""
+
+_LEAST = 150 << 20  # Python, NumPy and the compiled loops
+_LEAST_FOR_TILES = 350 << 20
+_MOST_TILE_POINTS = 1_000_000
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", re.IGNORECASE)
+
+
+def available_memory() -> int:
+    """The bytes that this process could still take, within its container's limit if it has one."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError), open(path) as file:
+            free = min(free, int(file.read()) - psutil.Process().memory_info().rss)
+    return int(free)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The arguments of `surfrec.fit` of the same names; `memory` is its limit in bytes.
+
+    Without a `work_dir`, tiles go in a temporary folder inside `beside`, or the system's.
+    """
+
+    memory: int | None = None
+    scheduler: Any = None
+    work_dir: PathLike | None = None
+    beside: PathLike | None = None
+
+    @classmethod
+    def of(
+        cls,
+        limit: int | str | None,
+        scheduler: Any,
+        work_dir: PathLike | None,
+        beside: PathLike | None = None,
+    ) -> "Resources":
+        memory = None
+        if limit is not None:
+            if not (match := _SIZE.fullmatch(str(limit))):
+                raise SurfrecError(f"memory limit must be a size such as 800MB or 4GB, not {limit!r}")
+            memory = int(float(match[1]) * 1024 ** " kmgt".index((match[2] or " ").lower()))
+            if memory < _LEAST:
+                raise _too_small(memory, _LEAST_FOR_TILES)
+        if work_dir is not None and os.path.exists(work_dir) and not os.path.isdir(work_dir):
+            raise SurfrecError(f"{work_dir}: is not a folder, so it cannot hold tiles")
+        return cls(memory, scheduler, work_dir, beside)
+
+    def needs_tiles(self, points: int) -> bool:
+        needed = _LEAST + BYTES_PER_POINT * points
+        if self.scheduler is not None:
+            return True
+        return needed > self.memory if self.memory else points > 500_000 and needed > self.limit()
+
+    def limit(self) -> int:
+        return self.memory or int(0.7 * available_memory())
+
+    def spare(self) -> int:
+        """The bytes left for one tile, once the program, the coarse field and a compilation have theirs."""
+        limit = self.limit()
+        if limit < _LEAST_FOR_TILES:
+            raise _too_small(limit, _LEAST_FOR_TILES)
+        return limit - min(400 << 20, limit * 3 // 5)
+
+    def tile_points(self) -> int:
+        """The most points in a tile, its margin aside."""
+        return min(_MOST_TILE_POINTS, int(self.spare() / BYTES_PER_POINT / 1.2))
+
+    def mesh_memory(self) -> int | None:
+        """The bytes that a mesh made in memory may take, if there is a limit."""
+        return self.memory and (self.memory - _LEAST) * 2 // 3
+
+
+def _too_small(limit: int, least: int) -> SurfrecError:
+    return SurfrecError(
+        f"a memory limit of {limit / 2**20:.3g} MB is too small; allow {least >> 20}MB or more"
+    )

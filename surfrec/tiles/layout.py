@@ -1,0 +1,97 @@
+"""Dividing space into tiles that each hold about as much work."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec._quantiles import quantile
+
+OUTSIDE = 1e7
+"""Where the outer tiles end: beyond every point of the frame."""
+
+
+class Tile(NamedTuple):
+    """A box in the frame, and how far beyond it the tile is fitted. Its weight ends halfway there."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    margin: float
+
+    def box(self, grown: float = 0.0) -> np.ndarray:
+        return np.array([self.low, self.high]) + np.array([[-grown], [grown]])
+
+    def weight(self, points: np.ndarray) -> np.ndarray:
+        """(m, 4) float32: a weight that rises smoothly to 1 across each wall, and its gradient."""
+        above, below = points - np.array(self.low, np.float32), np.array(self.high, np.float32) - points
+        rises = (np.minimum(above, below) / np.float32(self.margin) + 0.5).clip(0, 1)
+        factors = rises * rises * (3 - 2 * rises)
+        slopes = np.copysign(6 * rises * (1 - rises) / np.float32(self.margin), below - above)
+        others = factors[:, [1, 2, 0]] * factors[:, [2, 0, 1]]
+        return np.c_[factors[:, 0] * others[:, 0], slopes * others]
+
+
+def within(points: np.ndarray, box: np.ndarray, radii: np.ndarray | float = 0.0) -> np.ndarray:
+    """Whether each point, or a cube of that radius round it, meets a (2, 3) box; the high walls are out."""
+    inside = np.ones(len(points), bool)
+    for axis in range(3):
+        inside &= (points[:, axis] + radii >= box[0, axis]) & (points[:, axis] - radii < box[1, axis])
+    return inside
+
+
+def meets(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool((a[0] <= b[1]).all() and (b[0] <= a[1]).all())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A k-d tree of tiles: a leaf has a `tile` and its `number`; a branch has two `halves`."""
+
+    reach: np.ndarray
+    tile: Tile | None = None
+    number: int = 0
+    halves: tuple["Layout", ...] = ()
+
+    def tiles(self) -> list[Tile]:
+        return [self.tile] if self.tile else [tile for half in self.halves for tile in half.tiles()]
+
+    def deal(self, points: np.ndarray, index: np.ndarray | None = None) -> Iterator[tuple[int, np.ndarray]]:
+        """Each tile's number with the points in it or its margin."""
+        index = np.arange(len(points)) if index is None else index
+        if self.tile:
+            yield self.number, index
+        for half in self.halves:
+            inside = np.ones(len(index), bool)
+            for axis in np.flatnonzero((half.reach != self.reach).any(axis=0)):
+                inside &= (points[:, axis] >= half.reach[0, axis]) & (points[:, axis] < half.reach[1, axis])
+            if len(chosen := np.flatnonzero(inside)):
+                yield from half.deal(points.take(chosen, axis=0), index[chosen])
+
+
+def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray) -> Layout:
+    """Tiles that each hold a load of at most 1, given sample points with their load and wanted margin."""
+    numbers = iter(range(len(points)))
+
+    def split(index: np.ndarray, box: np.ndarray) -> Layout:
+        shares = int(np.ceil(loads[index].sum()))
+        if shares > 1:
+            spread = [quantile(column, 0.95) - quantile(column, 0.05) for column in points[index].T]
+            axis = int(np.argmax(spread))
+            index = index[np.argsort(points[index, axis], kind="stable")]
+            column, done = points[index, axis], np.cumsum(loads[index])
+            wall = float(column[np.searchsorted(done, done[-1] * (shares // 2) / shares)])
+            if below := int(
+                np.searchsorted(column, wall) or np.searchsorted(column, wall, "right") % len(column)
+            ):
+                lower, upper = box.copy(), box.copy()
+                lower[1, axis] = upper[0, axis] = column[below]
+                halves = (split(index[:below], lower), split(index[below:], upper))
+                reach = np.array(
+                    [np.minimum(*(h.reach[0] for h in halves)), np.maximum(*(h.reach[1] for h in halves))]
+                )
+                return Layout(reach, halves=halves)
+        tile = Tile(tuple(box[0].tolist()), tuple(box[1].tolist()), quantile(margins[index], 0.8))
+        return Layout(tile.box(tile.margin), tile, next(numbers))
+
+    return split(np.arange(len(points)), np.array([[-OUTSIDE] * 3, [OUTSIDE] * 3]))

@@ -1,0 +1,172 @@
+"""Meshing each tile's cells into a part on disk, and following the surface from tile to tile."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surfrec.check import label_parts
+from surfrec.field.field import Field
+from surfrec.meshing.brick import Grid
+from surfrec.meshing.contour import contour
+from surfrec.meshing.finish import Evidence, Extraction, no_surface, refine, vertex_error
+from surfrec.meshing.march import cell_keys, unseen
+from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
+from surfrec.meshing.sharpen import Sharpener
+from surfrec.meshing.support import Support
+from surfrec.meshing.trim import Coverage
+from surfrec.model import parts
+from surfrec.model.saving import write_archive
+from surfrec.tiles.assemble import assemble
+from surfrec.tiles.blend import TiledField
+from surfrec.tiles.layout import Tile, meets, within
+from surfrec.tiles.store import Contents, Place, stacked
+from surfrec.tiles.tally import tally
+
+if TYPE_CHECKING:
+    from surfrec.tiles.surface import Fitted, TiledSurface
+
+_PAD = 2  # cells beyond a tile's own that its vertices can reach
+_DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What every part's task is told. `noise` is in the frame, or None to leave creases round."""
+
+    overview: Place
+    tiles: list["Fitted"]
+    grid: Grid
+    noise: float | None
+
+
+def mesh_tiles(surface: "TiledSurface", grid: Grid, usual: float, options: MeshOptions) -> Extraction:
+    """The mesh of a tiled model. `usual` is its default cell size, for a message."""
+    workspace, frame, info = surface._workspace, surface._overview._frame, surface.info
+    plan = _Plan(
+        surface._overview_place, surface._tiles, grid, info.noise / frame.scale if options.sharp else None
+    )
+    folder = (
+        workspace.folder
+        / f"mesh-{hashlib.sha256(repr((grid.cell, options.sharp)).encode()).hexdigest()[:16]}"
+    )
+    if not folder.exists():
+        cells = info.spacing**2 * info.samples / (grid.cell * frame.scale) ** 2
+        workspace.require_space(TRIANGLES_PER_CELL * cells * _DISK_BYTES)
+        folder.mkdir()
+    grids = [_cells_of(fitted.tile, grid) for fitted in plan.tiles]
+    jobs: list[tuple[int, np.ndarray | None]] = [(number, None) for number in range(len(grids))]
+    paths: list[Path] = []
+    seen = np.empty(0, np.int64)
+    while jobs:  # after the first round come the caps that cross into a tile away from its own points
+        named = [(*job, folder / f"part{len(paths) + i}.npz") for i, job in enumerate(jobs)]
+        exits = workspace.run("meshing tiles", _mesh_part, named, plan)
+        paths += [path for *_, path in named]
+        seen = np.concatenate([seen, *(border for border, _ in exits)])
+        onward = unseen(np.concatenate([onward for _, onward in exits]), seen)
+        jobs = [
+            (number, seeds) for number, own in enumerate(grids) if len(seeds := onward[own.holds(onward)])
+        ]
+    result = assemble(
+        paths, folder, frame, surface._overview._field.base.closed, info.units, options.streamed
+    )
+    if result is None:
+        raise no_surface(grid.cell * frame.scale, usual)
+    return replace(result, cell_size=grid.cell * frame.scale)
+
+
+def _cells_of(tile: Tile, grid: Grid) -> Grid:
+    """The grid limited to the cells whose centres are in the tile."""
+    low, high = np.clip(np.ceil((tile.box() - grid.origin) / grid.cell - 0.5), grid.low, grid.high).astype(
+        np.int64
+    )
+    return grid._replace(low=low, high=high)
+
+
+def _mesh_part(plan: _Plan, job: tuple[int, np.ndarray | None, Path]) -> tuple[np.ndarray, np.ndarray]:
+    """Mesh from the seed cells, or from the tile's samples, unless that is done. Returns its exits."""
+    number, seeds, path = job
+    if not path.exists():
+        write_archive(path, *_meshed(plan, number, seeds))
+    with Place(str(path)).opened() as archive:
+        return archive.read("border"), archive.read("onward")
+
+
+def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, parts.Arrays]:
+    grid = _cells_of(plan.tiles[number].tile, plan.grid)
+    field, support, evidence = _surroundings(plan, number)
+    closed, first = field.coarse.base.closed, seeds is None
+    seeds = _seeds(support, grid) if seeds is None else seeds
+    piece = contour(field, grid, seeds, None if closed else Coverage(support, grid.cell), walled=True)
+    leaving = ~grid.holds(piece.onward)
+    exits = {"border": piece.border[leaving], "onward": piece.onward[leaving]}
+    if len(piece.faces) == 0:
+        return {}, exits
+    own = (cell_keys(evidence.points, grid) >= 0) & first
+    # Points across a wall are nearer to another part's triangles, so the field says how far off they are.
+    distances = np.zeros(len(own), np.float32)
+    distances[~own] = abs(field(evidence.points.compress(~own, axis=0)))
+    del field
+    sharpener = None if plan.noise is None else Sharpener(support, plan.noise)
+    refined = refine(piece, evidence, evidence.points.compress(own, axis=0), grid.cell, closed, sharpener)
+    distances[own] = refined.distances
+    label, count = label_parts(refined.faces, len(refined.vertices))
+    shared = np.flatnonzero(refined.seams >= 0)
+    arrays = {
+        "vertices": refined.vertices,
+        "faces": refined.faces,
+        "error": np.nan_to_num(vertex_error(refined.near, refined.gaps, distances, 1), nan=-1),
+        "label": label,
+        "supporters": np.bincount(label[refined.homes], minlength=count),
+        "sizes": np.bincount(label, minlength=count),
+        "shared": shared,
+        "seams": refined.seams[shared],
+        "shared_label": label[shared],
+        "shared_vertices": refined.vertices[shared],
+        "tally": tally(refined.distances),
+    }
+    return {"strays": refined.strays}, exits | arrays | (
+        {} if refined.colors is None else {"colors": refined.colors}
+    )
+
+
+def _surroundings(plan: _Plan, number: int) -> tuple[TiledField, Support, Evidence]:
+    """The field, samples and points over a tile's cells, from it and from the rims of its neighbours."""
+    cell = plan.grid.cell
+    box = plan.tiles[number].tile.box(_PAD * cell)
+    with plan.overview.opened() as archive:
+        coarse = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
+        thinned = parts.unpack_data(archive)[:2]
+    found = {}
+    for other, (tile, place, reach, *_) in enumerate(plan.tiles):
+        if reach is not None and meets(box, tile.box(max(tile.margin, 3 * cell))):
+            with place.opened() as archive:
+                if other == number:
+                    found[other] = Contents.unpack(archive)
+                else:
+                    whole = (_PAD + 3) * cell > tile.margin
+                    found[other] = Contents.unpack(archive if whole else archive.under("rim")).near(box, cell)
+    levels = {other: contents.levels for other, contents in found.items()}
+    field = TiledField(coarse, [fitted.tile for fitted in plan.tiles], lambda other: levels.get(other, ()))
+    supports, evidences = (
+        [contents.support for contents in found.values()],
+        [contents.evidence for contents in found.values()],
+    )
+    if not any(len(support.points) for support in supports) or not any(
+        len(evidence.points) for evidence in evidences
+    ):
+        return field, *thinned  # a cap far from any data
+    return field, stacked(supports), stacked(evidences)
+
+
+def _seeds(support: Support, grid: Grid) -> np.ndarray:
+    """The samples' cells, and all round those near a wall, where the surface may dip in from next door."""
+    inner = grid.origin + grid.cell * np.array([grid.low + 2, grid.high - 2])
+    by_wall = support.points[~within(support.points, inner)]
+    steps = np.array(list(product((-1, 0, 1), repeat=3)), np.float32) * np.float32(grid.cell)
+    return np.concatenate(
+        [cell_keys(points, grid) for points in (support.points, *(by_wall + step for step in steps))]
+    )

@@ -1,0 +1,121 @@
+"""Two passes over the input, a chunk at a time: to thin it, then to deal it into tiles."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from surfrec._progress import progress
+from surfrec.cloud import Cloud
+from surfrec.errors import SurfrecError
+from surfrec.prepare.frame import Frame
+from surfrec.prepare.scan import Scan
+from surfrec.read.merge import merge
+from surfrec.settings import Settings
+from surfrec.source import Source, take_rows
+from surfrec.tiles.layout import Layout
+
+_ROWS = 200_000
+_GREY = 128
+_SEED = 0x5EED_0F_7155  # not a common one, whose numbers may be the very ones that placed generated points
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A random thinning of the input; how many points that has in all and unused; a hash of them all."""
+
+    sample: Cloud
+    count: int
+    unused: int
+    digest: str
+
+
+def survey(source: Source, settings: Settings, size: int) -> Survey:
+    """Keep the `size` points that draw the lowest numbers. The sample has every chunk's notes and counts."""
+    rng, digest, expected = np.random.default_rng(_SEED), hashlib.sha256(), max(source.estimate(), 1)
+    kept: list[Cloud] = []
+    draws: list[np.ndarray] = []
+    count, unused, bar = 0, 0, 1.0
+    for chunk in source.chunks(_ROWS):
+        if settings.is_height(chunk):
+            raise SurfrecError(
+                "a height field is fitted in memory: raise the memory limit, and use no scheduler"
+            )
+        for array in (chunk.points, chunk.normals, chunk.colors, chunk.viewpoints, chunk.scans, chunk.unused):
+            digest.update(b"-" if array is None else np.ascontiguousarray(array).data)
+        draw = rng.random(len(chunk.points))
+        if chunk.unused is not None:
+            draw[chunk.unused], unused = 1.0, unused + int(np.count_nonzero(chunk.unused))
+        count, chosen = count + len(draw), np.flatnonzero(draw < bar)
+        kept, draws = [*kept, take_rows(chunk, chosen)], [*draws, draw[chosen]]
+        if sum(map(len, draws)) > 2 * size:
+            kept, draws, bar = _lowest(kept, draws, size, bar)
+        progress("reading", min(count / expected, 1))
+    if not kept:
+        raise SurfrecError("there are no points")
+    sample = merge(_lowest(kept, draws, size, bar)[0])
+    return Survey(replace(sample, unused=None), count - unused, unused, digest.hexdigest())
+
+
+def _lowest(
+    clouds: list[Cloud], draws: list[np.ndarray], size: int, bar: float
+) -> tuple[list[Cloud], list[np.ndarray], float]:
+    if len(every := np.concatenate(draws)) > size:
+        bar = float(np.partition(every, size)[size])
+    clouds = [take_rows(cloud, draw < bar) for cloud, draw in zip(clouds, draws, strict=True)]
+    return clouds, [draw[draw < bar] for draw in draws], bar
+
+
+def record_type(sample: Cloud, settings: Settings) -> np.dtype:
+    """One point of a tile's file."""
+    sighted = sample.viewpoints is not None or settings.viewpoint is not None
+    wanted = {
+        "points": True,
+        "normals": sample.normals is not None,
+        "sights": sighted,
+        "colors": sample.colors is not None,
+    }
+    return np.dtype(
+        [(name, "u1" if name == "colors" else "<f4", 3) for name, present in wanted.items() if present]
+    )
+
+
+def points_file(folder: Path, number: int) -> Path:
+    return folder / f"points{number}.bin"
+
+
+def deal(
+    source: Source,
+    settings: Settings,
+    frame: Frame,
+    layout: Layout,
+    record: np.dtype,
+    folder: Path,
+    wanted: set[int],
+    count: int,
+) -> None:
+    """Write the points of the `wanted` tiles, with their margins, to a file each."""
+    for number in wanted:
+        points_file(folder, number).write_bytes(b"")
+    done = 0
+    for chunk in source.chunks(_ROWS):
+        scan = Scan.of(settings.applied_to(chunk), frame)
+        rows = np.zeros(len(scan.points), record)
+        for name in record.names or ():
+            column = getattr(scan, name)
+            rows[name] = _GREY * (name == "colors") if column is None else column
+        whole = rows.view(f"V{record.itemsize}")
+        for number, index in layout.deal(scan.points):
+            if number in wanted:
+                with open(points_file(folder, number), "ab") as file:
+                    file.write(whole.take(index).data)
+        done += len(rows)
+        progress("tiling", min(done / count, 1))
+    if done != count:
+        raise SurfrecError("the input changed while it was being read")
+
+
+def read_points(folder: Path, number: int, record: np.dtype) -> Scan:
+    rows = np.fromfile(points_file(folder, number), record)
+    return Scan(**{name: np.ascontiguousarray(rows[name]) for name in record.names or ()})

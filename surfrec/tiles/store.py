@@ -1,0 +1,99 @@
+"""A fitted tile on disk, in a file of its own or inside a model file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.field.level import Level
+from surfrec.meshing.finish import Evidence
+from surfrec.meshing.support import Support
+from surfrec.meshing.trim import coverage_radii
+from surfrec.model import parts
+from surfrec.model.archive import Archive, blamed_on
+from surfrec.tiles.layout import Tile, within
+
+
+class Place(NamedTuple):
+    """An archive, and a prefix of names in it. `stamp`, if given, must still be its header's."""
+
+    path: str
+    prefix: str = ""
+    stamp: str | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[Archive]:
+        with blamed_on(self.path), closing(Archive(self.path)) as archive:
+            if self.stamp and archive.header()["settings"].get("stamp") != self.stamp:
+                raise SurfrecError(f"{self.path}: was replaced by another model after it was opened")
+            yield archive.under(self.prefix) if self.prefix else archive
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A tile's levels, which reach into its margin, and the samples and points inside its own box."""
+
+    levels: tuple[Level, ...]
+    support: Support
+    evidence: Evidence
+
+    def where(self, wanted: Any, cell: float = 0.0) -> "Contents":
+        """What `wanted(points, radii)` selects, of the patches, the samples' coverage and the points."""
+        levels = tuple(level.take(wanted(level.centres, level.radii)) for level in self.levels)
+        support = rows_of(self.support, wanted(self.support.points, coverage_radii(self.support.reach, cell)))
+        return Contents(
+            levels, support, rows_of(self.evidence, wanted(self.evidence.points, 2 * self.evidence.reach))
+        )
+
+    def near(self, box: np.ndarray, cell: float) -> "Contents":
+        return self.where(lambda points, radii: within(points, box, radii), cell)
+
+    def rim(self, tile: Tile) -> "Contents":
+        """All that can matter within the tile's margin of its walls, which is what its neighbours need."""
+        return self.where(lambda points, radii: ~within(points, tile.box(-tile.margin), -radii))
+
+    def pack(self, outliers: np.ndarray | None = None) -> parts.Arrays:
+        outliers = np.empty((0, 3)) if outliers is None else outliers
+        return parts.pack_levels(self.levels) | parts.pack_data(self.support, self.evidence, outliers)
+
+    @classmethod
+    def unpack(cls, archive: Archive) -> "Contents":
+        return cls(parts.unpack_levels(archive), *parts.unpack_data(archive)[:2])
+
+
+def rows_of(table: Any, chosen: np.ndarray) -> Any:
+    """The rows of a mask, from a named tuple of arrays."""
+    return type(table)(*(None if column is None else column.compress(chosen, axis=0) for column in table))
+
+
+def stacked(tables: list[Any]) -> Any:
+    """The rows of several such tuples, one after another."""
+    columns = zip(*tables, strict=True)
+    return type(tables[0])(*(None if column[0] is None else np.concatenate(column) for column in columns))
+
+
+class Copies(Mapping[str, np.ndarray]):
+    """Some arrays, and those of several places under new prefixes, which are read only when asked for."""
+
+    def __init__(self, own: parts.Arrays, places: dict[str, Place]) -> None:
+        self._own, self._places = own, places
+        self._names = list(own)
+        for prefix, place in places.items():
+            with place.opened() as archive:
+                self._names += [f"{prefix}/{name}" for name in archive.names()]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name in self._own:
+            return self._own[name]
+        prefix, _, rest = name.partition("/")
+        with self._places[prefix].opened() as archive:
+            return archive.read(rest)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
