@@ -133,7 +133,8 @@ class ImplicitSurface(Surface):
 
     def _anatomy(self) -> Anatomy:
         frame, (points, normals, *_) = self._frame, self._support
-        constraints, _ = off_surface_constraints(points, normals, *PointTree(points).nearest(points, MEMBERS))
+        around = PointTree(points).nearest(points, MEMBERS)
+        constraints, _ = off_surface_constraints(points, normals, *around, self.info.kernel)
         colors = self._evidence.colors
         if colors is not None:
             colors = colors[PointTree(self._evidence.points).nearest(points, 1)[0][:, 0]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surfrec._progress import progress
-from surfrec._quantiles import probes
+from surfrec._quantiles import probes, quantile
 from surfrec.cloud import Cloud
 from surfrec.field.base import fit_base
 from surfrec.field.dipoles import Dipoles
@@ -21,6 +21,7 @@ from surfrec.prepare.scan import Prepared, Scan, prepare
 from surfrec.settings import Settings
 from surfrec.surface import Surface
 
+_EVEN = 8  # the spread of samples' areas; about 4.5 for points placed at random
 _DIFFUSE = 0.15  # the share of points on no surface that earns a warning
 
 _CLOSED = 0.36
@@ -66,7 +67,12 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
         info.warnings.append("the points enclose next to nothing, so the closed shape is mostly invented")
     support = Support.of(levels[0], closed)
     del prepared
+    even = quantile(levels[0].areas, 0.9) < _EVEN * quantile(levels[0].areas, 0.1)
     field = Field(fit_base(levels[-1], closed))
+    if len(levels) == 1 and info.samples > 200 and even:
+        # Without a coarser level the base shows through the widest gaps. On very uneven data, such as a
+        # coarse mesh's vertices, one would balloon over the large faces instead.
+        levels.append(levels[0].thinned())
     info.tolerance = settings.tolerance
     field = add_levels(field, levels, info, evidence.points, frame.scale)
     return ImplicitSurface(info, frame, field, support, evidence, frame.to_world(outliers))

@@ -15,7 +15,7 @@ class Dipoles:
 
     def __init__(self, points: np.ndarray, moments: np.ndarray, areas: np.ndarray) -> None:
         self._tree = box_tree(points, leaf=1)
-        self._groups = np.empty((len(self._tree.boxes), 9), np.float32)
+        self._groups = np.zeros((len(self._tree.boxes), 18), np.float32)
         _summarise(*self._tree, points, moments, areas, self._groups)
 
     def winding(self, points: np.ndarray) -> np.ndarray:
@@ -37,7 +37,9 @@ def _summarise(
     boxes: np.ndarray, links: np.ndarray, order: np.ndarray, points: np.ndarray, moments: np.ndarray,
     areas: np.ndarray, groups: np.ndarray,
 ) -> None:  # fmt: skip
-    """Each node's centroid, moment, area, softening, and the squared distance that opens it."""
+    """Each node's centroid, moment, area, softening, the squared distance that opens it, and the 3 x 3 sum
+    of moment times offset. That last is all there is to the two sides of a thin wall, whose moments cancel.
+    """
     for node in range(len(boxes) - 1, -1, -1):
         if links[node, 1] == node + 1:
             item = order[links[node, 0]]
@@ -53,7 +55,14 @@ def _summarise(
             groups[node, axis] = share * groups[left, axis] + (1 - share) * groups[right, axis]
             groups[node, 3 + axis] = groups[left, 3 + axis] + groups[right, 3 + axis]
             size += (boxes[node, 3 + axis] - boxes[node, axis]) ** 2
-        groups[node, 7], groups[node, 8] = share * groups[left, 7] + (1 - share) * groups[right, 7], size
+        groups[node, 7], groups[node, 8] = (
+            share * groups[left, 7] + (1 - share) * groups[right, 7],
+            1.4 * size,
+        )
+        for entry in range(9):
+            for child in (left, np.int64(right)):
+                offset = groups[child, entry % 3] - groups[node, entry % 3]
+                groups[node, 9 + entry] += groups[child, 9 + entry] + groups[child, 3 + entry // 3] * offset
 
 
 @lean
@@ -75,6 +84,12 @@ def _sum(
             # The small factor keeps the sixth power within float32's range.
             w = (inverse * 1e-15) * inverse * inverse if height else inverse * root(inverse)
             value += (dx * groups[node, 3] + dy * groups[node, 4] + dz * groups[node, 5]) * w
+            if groups[node, 8]:
+                along_x = dx * groups[node, 9] + dy * groups[node, 10] + dz * groups[node, 11]
+                along_y = dx * groups[node, 12] + dy * groups[node, 13] + dz * groups[node, 14]
+                along_z = dx * groups[node, 15] + dy * groups[node, 16] + dz * groups[node, 17]
+                along = (dx * along_x + dy * along_y + dz * along_z) * inverse * (6 if height else 3)
+                value += (along - (groups[node, 9] + groups[node, 13] + groups[node, 17])) * w
             weights += groups[node, 6] * w
             node = np.uint32(links[node, 1])
         store(scratch, 0, value / weights if height else value / (-4 * np.pi))

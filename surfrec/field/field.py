@@ -10,11 +10,13 @@ from surfrec.field.base import Base
 from surfrec.field.level import Level
 from surfrec.field.samples import Samples
 from surfrec.field.solve import MEMBERS, solve_level
+from surfrec.kernels import get_kernel
 
 _RADIUS = 1.12  # of a patch's weight, in distances to its farthest sample
 _SUPPORT = 3.0
-_OFFSET = 0.06  # of the off-surface constraints, in the same distances: an eighth of the spacing
-_MEMBERS_JUDGED = 12  # the outermost members have next to no weight in their patch
+# Of the off-surface constraints, in the same distances. A smooth kernel takes close ones as a slope; a
+# kernel with a cusp would only make a dent between them.
+_SMOOTH_OFFSET, _CUSP_OFFSET = 0.035, 0.2
 # Ridge and nugget. Smoothed samples keep some error, which the second pair leaves unfitted.
 _EXACT, _LOOSE = (1e-5, 1e-5), (1e-4, 3e-3)
 
@@ -65,7 +67,7 @@ class Field:
         Patches are left out where it misses by no more than `tolerance`.
         """
         constraints, wanted = off_surface_constraints(
-            samples.points, samples.normals, samples.neighbours, samples.reach
+            samples.points, samples.normals, samples.neighbours, samples.reach, kernel
         )
         residuals = wanted - self(constraints.reshape(-1, 3)).reshape(-1, 3)
         centres = samples.cover()[0]
@@ -74,7 +76,7 @@ class Field:
         radii = np.float32(_RADIUS) * samples.reach[centres]
         if tolerance:
             misses = np.append(abs(residuals[:, 0]), np.float32(0)) > tolerance
-            needed = misses.take(members[:, :_MEMBERS_JUDGED]).any(axis=1)
+            needed = misses.take(members).any(axis=1)
             members, radii = members[needed], radii[needed]
         ridge, nugget = _LOOSE if noisy else _EXACT
         level = solve_level(
@@ -91,7 +93,7 @@ class Field:
 
 
 def off_surface_constraints(
-    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray
+    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, reach: np.ndarray, kernel: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """(n, 3, 3) positions p, p + d n and p - e n, and the (n, 3) values 0, d and -e wanted there.
 
@@ -100,7 +102,8 @@ def off_surface_constraints(
     """
     count = len(points)
     constraints, wanted = np.empty((count, 3, 3), np.float32), np.empty((count, 3), np.float32)
-    in_ranges(_constraints, count, points, normals, neighbours, reach, _OFFSET, constraints, wanted)
+    offset = _SMOOTH_OFFSET if get_kernel(kernel).smoothness else _CUSP_OFFSET
+    in_ranges(_constraints, count, points, normals, neighbours, reach, offset, constraints, wanted)
     return constraints, wanted
 
 
@@ -116,7 +119,7 @@ def _constraints(
         for rank in range(1, neighbours.shape[1]):
             j = np.uint32(neighbours[i, rank])
             x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
-            gap = x * x + y * y + z * z + np.float32(0.01) * length * length
+            gap = x * x + y * y + z * z + np.float32(0.001) * length * length
             if gap > np.float32(6.25) * length * length:
                 break
             bend = np.float32(2.5) * (x * normals[i, 0] + y * normals[i, 1] + z * normals[i, 2]) / gap

@@ -9,9 +9,11 @@ from surfrec._jit import lean
 from surfrec._threads import in_ranges
 from surfrec.check import label_parts
 from surfrec.meshing.polish import relax
+from surfrec.prepare.graph import dot, unit
 
 _RIM, _HOLE = 0.4, 1.4  # gaps at which a cap begins, and which show it to be more than a chance gap
-_ROUNDS = 30
+_RIDGED = 0.985  # the cosine of the 10 degrees by which a little relaxing turns a triangle on a ridge
+_ROUNDS, _EFFORT = (30, 150), 2e7  # as many rounds as move that many triangles
 
 
 def touching(faces: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -45,9 +47,22 @@ def fair_caps(vertices: np.ndarray, faces: np.ndarray, gaps: np.ndarray, cell: f
     touched = touched[is_cap[region[touched]].any(axis=1)]
     used, local = np.unique(touched, return_inverse=True)
     local, region = local.reshape(-1, 3).astype(np.int32), region[used]
-    moved = relax(vertices[used], local, ~is_cap[region], _ROUNDS)
+    # A cap that simply carries on the surface round it is better left curved than relaxed flat.
+    start, fixed = vertices[used], ~is_cap[region]
+    before, after = (unit(cross(places, local)) for places in (start, relax(start, local, fixed, 4)))
+    is_cap &= (
+        np.bincount(region[local[dot(before, after) < _RIDGED]].ravel() % (count + 1), minlength=count + 1)
+        > 0
+    )
+    if not is_cap.any():
+        return
+    moved = relax(start, local, ~is_cap[region], int(np.clip(_EFFORT / len(local), *_ROUNDS)))
     # A thin neck would shrink to a line, so its cap is left as it was.
-    a, b, c = moved[local.T]
-    pinched = np.linalg.norm(np.cross(b - a, c - a), axis=1) < 2e-3 * cell * cell
-    is_cap[region[local[pinched]]] = False
+    is_cap[region[local[np.linalg.norm(cross(moved, local), axis=1) < 2e-3 * cell * cell]]] = False
     vertices[used[is_cap[region]]] = moved[is_cap[region]]
+
+
+def cross(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Twice each triangle's area, along its normal."""
+    a, b, c = (vertices.take(faces[:, corner], axis=0) for corner in range(3))
+    return np.cross(b - a, c - a)

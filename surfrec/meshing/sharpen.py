@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surfrec.meshing.creases import CREASE, EDGE, FACE, NEIGHBOURS, UNSURE, Wedges, fit_wedges
-from surfrec.meshing.fair import touching
+from surfrec.meshing.fair import cross, touching
 from surfrec.meshing.polish import relax
 from surfrec.meshing.support import Support
+from surfrec.meshing.wedges import CREASE, EDGE, FACE, NEIGHBOURS, UNSURE, Wedges, fit_wedges
 from surfrec.prepare.graph import dot, unit
 from surfrec.spatial import PointTree
 
@@ -96,22 +96,17 @@ def _without_folds(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split, giving up on more and more vertices until no triangle is folded or collapsed."""
     kinds = wedges.kinds.copy()
-    before = unit(unit(_cross(original, faces)) + wedges.normals[faces].sum(axis=1))
+    before = unit(unit(cross(original, faces)) + wedges.normals[faces].sum(axis=1))
     while True:
         places = np.where((kinds == UNSURE)[:, None], original, wedges.places)
         places, triangles, sources, parents = _split(places, wedges.normals, kinds == FACE, faces, cell)
-        upright = dot(_cross(places, triangles), before.take(sources, axis=0))
+        upright = dot(cross(places, triangles), before.take(sources, axis=0))
         corners = faces[sources[upright < 1e-3 * cell * cell]]
         corners = corners[(kinds[corners] != UNSURE).any(axis=1)]
         if len(corners) == 0:
             return places, triangles, parents
         moved = np.linalg.norm(places[corners] - original[corners], axis=2) + (kinds[corners] != UNSURE)
         kinds[corners[np.arange(len(corners)), moved.argmax(axis=1)]] = UNSURE
-
-
-def _cross(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    a, b, c = (vertices.take(faces[:, corner], axis=0) for corner in range(3))
-    return np.cross(b - a, c - a)
 
 
 def _split(

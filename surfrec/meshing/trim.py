@@ -2,27 +2,22 @@
 
 import numpy as np
 
-from surfrec import blend
-from surfrec._jit import inlined, lean
-from surfrec._simd import WIDTH, buffer, lanes, store
-from surfrec._threads import in_ranges
+from surfrec._jit import lean
 from surfrec.meshing.brick import Piece
 from surfrec.meshing.fair import regions
 from surfrec.meshing.support import Support
-from surfrec.spatial.boxes import box_tree, next_holding_leaf, packet
+from surfrec.spatial.balls import Balls
 
 BEYOND = 0.004
 """The surface is not followed where the coverage is below this."""
 
-_EDGE = 0.45
+_EDGE = 0.55  # samples at the edge stand for half a spacing beyond themselves, so a little over 1/2
 _PINHOLE = 0.12  # a hole whose coverage stays above this is a chance gap between samples
-
-_weight = inlined(blend.weight)
 
 
 def coverage_radii(reach: np.ndarray, cell: float) -> np.ndarray:
     """How far each sample's area is spread: past its neighbours, and past the corners of nearby cells."""
-    return np.maximum(np.float32(1.3) * reach, np.float32(3 * cell))
+    return np.maximum(np.float32(1.5) * reach, np.float32(3 * cell))
 
 
 class Coverage:
@@ -31,34 +26,10 @@ class Coverage:
     def __init__(self, support: Support, cell: float) -> None:
         points, radii = support.points, coverage_radii(support.reach, cell)
         heights = support.areas * np.float32(4 / np.pi) / radii**2
-        self._arrays = (*box_tree(points, radii=radii), points, radii, heights)
+        self._balls = Balls(points, radii, heights)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        result = np.empty(len(points), np.float32)
-        in_ranges(_coverage, len(points), *self._arrays, points, result)
-        return result
-
-
-@lean
-def _coverage(
-    start: int, stop: int, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray,
-    radii: np.ndarray, heights: np.ndarray, points: np.ndarray, result: np.ndarray,
-) -> None:  # fmt: skip
-    scratch = buffer(3, np.float32)
-    for first in range(start, stop, WIDTH):
-        x, y, z = packet(points, first, stop, scratch)
-        cover, leaf = lanes(0), next_holding_leaf(boxes, links, 0, x, y, z)
-        while leaf >= 0:
-            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
-                i = np.uint32(order[slot])
-                dx, dy, dz = x - centres[i, 0], y - centres[i, 1], z - centres[i, 2]
-                cover += heights[i] * _weight(
-                    (dx * dx + dy * dy + dz * dz) * (np.float32(1) / (radii[i] * radii[i]))
-                )
-            leaf = next_holding_leaf(boxes, links, leaf + 1, x, y, z)
-        store(scratch, 0, cover)
-        for lane in range(min(WIDTH, stop - first)):
-            result[first + lane] = scratch[lane]
+        return self._balls.sum(points)
 
 
 def on_boundary(faces: np.ndarray, count: int) -> np.ndarray:

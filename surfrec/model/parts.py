@@ -38,7 +38,7 @@ def unpack_frame(archive: Archive) -> Frame:
 
 def pack_base(base: Base) -> Arrays:
     return under(
-        "base", {"grid": np.r_[base.origin, base.cell, base.closed].astype(np.float64), "values": base.values}
+        "base", {"grid": np.array([*base.origin.tolist(), base.cell, base.closed]), "values": base.values}
     )
 
 

@@ -38,9 +38,7 @@ def _areas(
             j = np.uint32(neighbours[i, rank])
             x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
             inverse = most((rx * x + ry * y + rz * z) * (np.float32(2) / (x * x + y * y + z * z)), inverse)
+        # At the edge of the data a cell is unbounded, and is given the breadth that it has inward.
         ended = if_less(shortest, inverse, 1, 0)
         count = total(ended)
-        if count > 13:
-            areas[i] = np.pi * total(ended / (inverse * inverse)) / count
-        else:  # unbounded, at the edge of the data: a disc as wide as the shorter rays suggest
-            areas[i] = np.pi * (count / total(ended * inverse)) ** 2 if count else 0.2 * reach[i] * reach[i]
+        areas[i] = np.pi * total(ended / (inverse * inverse)) / count if count else 0.2 * reach[i] * reach[i]

@@ -13,7 +13,7 @@ from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
 _ROUNDS = 4
-_ROUGH = 0.15  # the thickness above which sparse neighbourhoods hold no surface
+_ROUGH = 0.15  # the thickness above which a neighbourhood holds no plane; a filled ball's is about 0.25
 
 
 def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
@@ -47,6 +47,13 @@ def remove_misfits(graph: Graph) -> Graph:
             break
         graph = graph.without(rejected)
     return graph
+
+
+def diffuse_share(graph: Graph, planes: Planes, noise: float) -> float:
+    """The share of oriented points that lie on no surface, not even one side of a thin wall."""
+    some = probes(np.arange(len(graph.points)), 2000)
+    thick = planes.thickness[some] > _ROUGH + noise / median(graph.reach)
+    return float(np.mean(thick & (_supporters(graph, some) < 6)))
 
 
 def _fringe(graph: Graph, normals: np.ndarray) -> np.ndarray:

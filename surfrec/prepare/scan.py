@@ -20,12 +20,10 @@ from surfrec.prepare.merge import merge_redundant
 from surfrec.prepare.noise import estimate_noise
 from surfrec.prepare.normals import Story, settle_normals
 from surfrec.prepare.orient import Guide
-from surfrec.prepare.outliers import remove_misfits, remove_outliers
+from surfrec.prepare.outliers import diffuse_share, remove_misfits, remove_outliers
 from surfrec.prepare.planes import local_planes
 from surfrec.settings import Settings
 from surfrec.spatial import spatial_order
-
-_DIFFUSE = 0.17  # the thickness of a neighbourhood that holds no plane; a filled ball's is about 0.25
 
 
 class Scan(NamedTuple):
@@ -100,9 +98,9 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
         pooled, left = pool_columns(graph, noise)
         if pooled is not graph:
             graph, planes = pooled, local_planes(pooled.points, pooled.neighbours, first=1)
-    diffuse = float(np.mean(planes.thickness > _DIFFUSE + left / median(graph.reach)))
     progress("orienting")
     vectors, story = settle_normals(graph, planes, left, settings.orient, guide)
+    diffuse = diffuse_share(replace(graph, normals=vectors), planes, left)
     if noise:
         progress("smoothing")
         graph, vectors = _smoothed(graph, vectors, story.supplied, left, settings.keep_outliers)

@@ -10,9 +10,11 @@ import numpy as np
 
 from surfrec import __version__
 from surfrec._progress import progress, watched_by
+from surfrec._quantiles import median
 from surfrec.errors import SurfrecError
 from surfrec.field.field import Field
 from surfrec.field.samples import pyramid
+from surfrec.field.solve import MEMBERS
 from surfrec.implicit import ImplicitSurface
 from surfrec.info import FitInfo
 from surfrec.meshing.options import MeshOptions
@@ -22,7 +24,7 @@ from surfrec.model.saving import write_archive
 from surfrec.pipeline import add_levels, describe, evidence_of, fit_cloud
 from surfrec.prepare.frame import Frame
 from surfrec.prepare.normals import Story
-from surfrec.prepare.scan import prepare
+from surfrec.prepare.scan import Scan, prepare
 from surfrec.resources import Resources
 from surfrec.settings import Settings
 from surfrec.source import Source
@@ -139,6 +141,10 @@ def _fitted(plan: _Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts
     thinned = rows_of(thinned, within(thinned.points, tile.box(tile.margin), thinned.reach))
     scan = spool.read_points(plan.folder, number, plan.record).sorted()
     count = int(np.count_nonzero(within(scan.points, tile.box())))
+    if not plan.settings.keep_outliers and len(thinned.points):
+        scan, lonely = _without_lonely(scan, thinned)
+    else:
+        lonely = scan.points[:0]
     try:
         prepared = prepare(
             scan, plan.settings.in_frame(frame.scale), lambda points: _outward(thinned, points)
@@ -146,6 +152,7 @@ def _fitted(plan: _Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts
     except SurfrecError:  # a few stray points, or a line of them: the coarse field stands here
         return {"points": 0, "outliers": count, "area": 0, "levels": [], "box": None, "bounds": None}, {}
     evidence, outliers = evidence_of(scan, prepared)
+    outliers = np.concatenate([outliers, lonely])
     del scan
     info = FitInfo(kernel=plan.settings.kernel, tolerance=plan.settings.tolerance)
     describe(info, prepared, frame.scale)
@@ -203,6 +210,18 @@ def _packed(
     contents = Contents(levels, support, evidence)
     outliers = frame.to_world(outliers[within(outliers, tile.box())])
     return header, contents.pack(outliers) | parts.under("rim", contents.rim(tile).pack())
+
+
+def _without_lonely(scan: Scan, thinned: Support) -> tuple[Scan, np.ndarray]:
+    """Set apart points that are far from the overview's samples and sparser even than those.
+
+    A tile's walls cut through the wide neighbourhoods by which such outliers are otherwise known.
+    """
+    near, gaps = PointTree(thinned.points).nearest(scan.points, 1)
+    far = np.flatnonzero(gaps > thinned.reach[near[:, 0]])
+    if len(far):
+        far = far[PointTree(scan.points).nearest(scan.points[far], MEMBERS)[1] > 2 * median(thinned.reach)]
+    return (scan.take(np.delete(np.arange(len(scan.points)), far)) if len(far) else scan), scan.points[far]
 
 
 def _outward(thinned: Support, points: np.ndarray) -> np.ndarray:

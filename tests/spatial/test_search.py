@@ -4,6 +4,7 @@ import trimesh
 from scipy.spatial import cKDTree
 
 from surfrec.spatial import PointTree, distance_to_mesh, spatial_order
+from surfrec.spatial.sort import sort_keys
 
 
 @pytest.mark.parametrize("count", [1, 5, 16, 17, 33, 5000])
@@ -58,3 +59,13 @@ def test_distance_to_collapsed_triangles():
         np.array([[1.0, 1, 0], [9, 9, 7]]), vertices, np.array([[0, 1, 2], [3, 3, 3]])
     )
     np.testing.assert_allclose(distance, [1, 2], rtol=1e-5)
+
+
+@pytest.mark.parametrize("count", [0, 1, 24, 25, 1000, 300_000])
+@pytest.mark.parametrize("bits", [3, 30, 63])
+def test_radix_sort_matches_numpys_stable_sort(count, bits):
+    keys = np.random.default_rng(bits).integers(0, 2**bits, count)
+    expected = np.argsort(keys, kind="stable")
+    in_place = keys.copy()
+    assert np.array_equal(sort_keys(in_place), expected)
+    assert np.array_equal(in_place, keys[expected])

@@ -1,0 +1,73 @@
+"""The compiled neighbourhood loops beside NumPy and SciPy."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import ConvexHull, Voronoi
+from synthetic import sphere, torus
+
+from surfrec.prepare.agree import agree, votes
+from surfrec.prepare.areas import voronoi_areas
+from surfrec.prepare.denoise import denoise
+from surfrec.prepare.graph import Graph
+from surfrec.prepare.planes import local_planes
+
+
+def graph_of(points):
+    return Graph.link(np.float32(points), None, None, np.arange(len(points), dtype=np.int32))
+
+
+def test_planes_match_an_eigendecomposition():
+    graph = graph_of(torus(1500)[0] / 3)
+    planes = local_planes(graph.points, graph.neighbours, first=1)
+    offsets = (graph.points[graph.neighbours[:, 1:]] - graph.points[:, None]) / graph.reach[:, None, None]
+    centred = offsets - offsets.mean(axis=1, keepdims=True)
+    normals = np.linalg.eigh(centred.mT @ centred)[1][..., 0]
+    np.testing.assert_allclose(abs((normals * planes.normals).sum(axis=1)), 1, atol=1e-4)
+    np.testing.assert_allclose(planes.height, -(offsets.mean(axis=1) * planes.normals).sum(axis=1), atol=1e-4)
+    np.testing.assert_allclose(
+        planes.thickness, abs((centred * normals[:, None]).sum(axis=2)).mean(axis=1), atol=1e-4
+    )
+
+
+def test_areas_match_voronoi_cells():
+    plan = np.random.default_rng(0).random((2000, 2))
+    graph = graph_of(np.c_[plan, np.zeros(2000)])
+    areas = voronoi_areas(graph.points, np.float32([[0, 0, 1]] * 2000), graph.neighbours, graph.reach)
+    diagram, inner = Voronoi(plan), np.flatnonzero((abs(plan - 0.5) < 0.4).all(axis=1))
+    exact = [ConvexHull(diagram.vertices[diagram.regions[diagram.point_region[i]]]).volume for i in inner]
+    assert np.median(abs(areas[inner] / exact - 1)) < 0.03
+    assert abs(areas[inner].sum() / sum(exact) - 1) < 0.03
+
+
+def test_votes_match_the_mirror_rule():
+    graph, normals = graph_of(sphere(500) / 2), np.float32(sphere(500, 1))
+    chords = graph.points[graph.neighbours[:, 1:]] - graph.points[:, None]
+    chords /= np.linalg.norm(chords, axis=2, keepdims=True)
+    theirs = normals[graph.neighbours[:, 1:]]
+    rise, their_rise = (chords * normals[:, None]).sum(axis=2), (chords * theirs).sum(axis=2)
+    mirrored = ((theirs - 2 * their_rise[..., None] * chords) * normals[:, None]).sum(axis=2)
+    expected = mirrored**3 * ((1 - np.maximum(rise**2, their_rise**2)) ** 2 + 0.02)
+    np.testing.assert_allclose(votes(graph.points, normals, graph.neighbours)[:, 1:], expected, atol=1e-4)
+
+
+def test_random_signs_are_made_to_agree_piece_by_piece():
+    normals = np.float32(np.vstack([sphere(2000), sphere(2000, 1)]))
+    graph = graph_of(normals / 5 + np.repeat([[0.3], [-0.3]], 2000, axis=0))
+    scrambled = np.random.default_rng(0).choice(np.float32([-1, 1]), 4000)
+    signs, _, pieces = agree(graph.points, normals * scrambled[:, None], graph.neighbours)
+    assert pieces.tolist() == [0] * 2000 + [1] * 2000
+    assert abs((signs * scrambled).reshape(2, -1).sum(axis=1)).tolist() == [2000, 2000]
+
+
+def test_removing_points_gives_the_graph_that_linking_afresh_does():
+    graph, rejected = graph_of(sphere(3000) / 2), np.arange(3000) % 37 == 0
+    patched, fresh = graph.without(rejected), graph_of(graph.points[~rejected])
+    assert np.array_equal(patched.neighbours, fresh.neighbours) and np.array_equal(patched.reach, fresh.reach)
+    assert np.array_equal(patched.home >= 0, ~rejected)
+
+
+def test_smoothing_does_not_shrink_a_sphere():
+    normals = np.float32(sphere(2000))
+    graph = replace(graph_of(normals / 2), normals=normals)
+    np.testing.assert_allclose(np.linalg.norm(denoise(graph, normals, 0.01).points, axis=1), 0.5, atol=1e-6)

@@ -1,0 +1,171 @@
+"""Clouds fitted in tiles, made small by shrinking the tiles rather than growing the clouds."""
+
+import errno
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import trimesh
+from synthetic import UTM, as_trimesh, assert_solid, off_torus, sampled, sphere, torus, write_cloud
+
+import surfrec
+from surfrec import SurfrecError
+from surfrec.check import topology
+from surfrec.cli.main import main
+from surfrec.meshing.options import MeshOptions
+from surfrec.resources import Resources
+from surfrec.spatial import distance_to_mesh
+from surfrec.tiles import fitting
+from surfrec.tiles.rows import FileRows
+
+
+@pytest.fixture(autouse=True)
+def small_tiles(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Resources, "needs_tiles", lambda self, points: self.memory is not None)
+    monkeypatch.setattr(Resources, "tile_points", lambda self: 12_000)
+
+
+def tiled(*arguments, **options):
+    surface = surfrec.fit(*arguments, memory_limit="1GB", **options)
+    assert len(surface._tiles) >= 4
+    return surface
+
+
+def assert_checked_as_a_whole(surface):
+    result = surface._extract(MeshOptions())
+    whole = topology(result.mesh.vertices, result.mesh.faces)
+    for name, value in vars(whole).items():
+        if name != "volume" or whole.watertight:
+            assert getattr(result.topology, name) == pytest.approx(value, rel=1e-6), name
+    return result
+
+
+@pytest.mark.parametrize("fault", ["none", "no_normals", "inward", "noise"])
+def test_same_topology_and_accuracy_as_in_memory(fault):
+    points, normals = torus(70_000)
+    points += np.random.default_rng(0).normal(0, 3e-3 * (fault == "noise"), points.shape)
+    normals = {"no_normals": None, "inward": -normals}.get(fault, normals)
+    whole = surfrec.fit(points + UTM, normals)._extract(MeshOptions())
+    surface = tiled(points + UTM, normals)
+    result = assert_checked_as_a_whole(surface)
+    assert_solid(result.mesh, euler=0)
+    assert surface.info.points + sum(surface.info.dropped.values()) == 70_000
+    errors = [
+        off_torus(found.mesh.vertices[found.mesh.faces].mean(axis=1) - UTM) for found in (result, whole)
+    ]
+    assert errors[0].mean() < 1.1 * errors[1].mean() and errors[0].max() < 2 * errors[1].max()
+    assert result.distance.p95 == pytest.approx(whole.distance.p95, rel=0.1)
+
+
+def test_an_open_sheet_has_no_cracks_and_keeps_its_colours():
+    plan = np.random.default_rng(0).uniform(-1, 1, (70_000, 2))
+    plan = plan[np.hypot(*plan.T) > 0.3]
+    cloud = surfrec.Cloud(
+        np.c_[plan, 0.2 * np.sin(3 * plan[:, 0])], colors=np.uint8(100 * (plan[:, [0, 1, 1]] + 1))
+    )
+    mesh = assert_checked_as_a_whole(tiled(cloud)).mesh
+    sheet = as_trimesh(mesh)
+    assert (sheet.euler_number, sheet.body_count) == (0, 1) and sheet.face_normals[:, 2].min() > 0
+    assert abs(mesh.colors[:, 0] - 100 * (mesh.vertices[:, 0] + 1)).max() < 4
+
+
+def test_a_cap_is_followed_across_tiles_and_edges_stay_sharp():
+    points, normals = sampled(trimesh.creation.box(), 80_000)
+    keep = normals[:, 2] < 0.5
+    mesh = assert_checked_as_a_whole(tiled(points[keep], normals[keep], surface="closed")).mesh
+    assert assert_solid(mesh).volume == pytest.approx(1, rel=0.03)
+    edge = np.c_[np.linspace(-0.5, 0.5, 500), np.full((500, 2), -0.5)]
+    assert np.quantile(distance_to_mesh(edge, mesh.vertices, mesh.faces)[0], 0.9) < 1e-5
+
+
+def test_separate_objects_and_outliers():
+    outliers = np.random.default_rng(0).uniform(-6, 6, (300, 3))
+    surface = tiled(
+        np.vstack([*(sphere(20_000, i) + np.array([3 * i - 3, 0, 0]) for i in range(3)), outliers])
+    )
+    assert 290 <= surface.info.dropped["outliers"] <= 305
+    assert_solid(assert_checked_as_a_whole(surface).mesh, euler=6, parts=3)
+
+
+def test_a_tiled_model_is_saved_evaluated_and_meshed_again():
+    surface = tiled(*torus(60_000))
+    surface.save("model.npz")
+    loaded, places = surfrec.load("model.npz"), torus(5000, seed=1)[0] * 1.003
+    assert np.array_equal(loaded(places), surface(places)) and abs(loaded(torus(60_000)[0])).max() < 2e-5
+    slopes = [(loaded(places + step) - loaded(places - step)) / 6e-4 for step in 3e-4 * np.eye(3)]
+    np.testing.assert_allclose(loaded.gradient(places), np.transpose(slopes), atol=5e-3)
+    assert np.array_equal(loaded.mesh().vertices, surface.mesh().vertices)
+    assert_solid(loaded.mesh(cell_size=0.15), euler=0)
+    surfrec.fit(sphere(500)).save("model.npz")
+    with pytest.raises(SurfrecError, match="replaced"):
+        loaded.mesh(cell_size=0.1)
+
+
+def test_streamed_files_match_and_no_litter_is_left():
+    write_cloud(Path("in.ply"), *torus(60_000))
+    assert (
+        main(["fit", "in.ply", "--memory-limit", "1GB", "-o", "out.ply", "-o", "out.stl", "-o", "out.glb"])
+        == 0
+    )
+    assert sorted(os.listdir()) == ["in.ply", "out.glb", "out.ply", "out.stl"]
+    expected = tiled("in.ply").mesh()
+    assert np.array_equal(trimesh.load("out.ply", process=False).vertices, expected.vertices)
+    assert np.allclose(
+        trimesh.load("out.stl", process=False).triangles, expected.vertices[expected.faces], atol=1e-6
+    )
+
+
+@pytest.fixture
+def fitted_tiles(monkeypatch):
+    """The tiles fitted so far. Appending an exception makes the third tile from then on raise it."""
+    numbers, original = [], fitting._fitted
+
+    def counting(plan, number, tile):
+        if len(numbers) == 3 and isinstance(numbers[0], BaseException):
+            raise numbers[0]
+        numbers.append(number)
+        return original(plan, number, tile)
+
+    monkeypatch.setattr(fitting, "_fitted", counting)
+    return numbers
+
+
+def test_an_interrupted_run_resumes_but_only_with_the_same_input_and_options(fitted_tiles):
+    points, normals = torus(60_000)
+    expected = tiled(points, normals).mesh()
+    count = len(fitted_tiles)
+    fitted_tiles[:] = [KeyboardInterrupt()]
+    with pytest.raises(KeyboardInterrupt):
+        tiled(points, normals, work_dir="work")
+    moved = points.copy()
+    moved[-1, 0] += 1e-9
+    for cloud, options, fresh in (
+        (moved, {}, count),
+        (points, {"kernel": "terbf"}, count),
+        (points, {}, count - 2),
+    ):
+        fitted_tiles.clear()
+        surface = tiled(cloud, normals, work_dir="work", **options)
+        assert len(fitted_tiles) == fresh
+    assert np.array_equal(surface.mesh().vertices, expected.vertices)
+    del surface
+    assert os.listdir("work") == []
+
+
+@pytest.mark.parametrize("flags", [[], ["--work-dir", "."]])
+def test_a_full_disk_gets_one_line_and_leaves_nothing(fitted_tiles, capsys, flags):
+    write_cloud(Path("in.ply"), *torus(60_000))
+    fitted_tiles.append(OSError(errno.ENOSPC, "No space left on device"))
+    assert main(["fit", "in.ply", "--memory-limit", "1GB", "-q", *flags]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "No space left" in line and os.listdir() == ["in.ply"]
+
+
+def test_file_rows_read_back_what_was_appended(tmp_path):
+    rows, values = FileRows(tmp_path / "rows", np.float64, 3), np.random.default_rng(0).random((10_000, 3))
+    for piece in np.array_split(values, 3):
+        rows.append(piece)
+    index = np.array([[9999, 0], [4096, 17]])
+    assert np.array_equal(rows[index], values[index]) and np.array_equal(rows[9000:20_000], values[9000:])
