@@ -5,7 +5,7 @@ Work is cut into pieces that do not depend on the number of threads, so results 
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -45,11 +45,35 @@ def _pool(count: int, process: int) -> ThreadPoolExecutor:
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`[function(item) for item in items]`, on the available threads."""
+    """`[function(item) for item in items]`, on the available threads, the caller's among them."""
     work = list(items)
     if len(work) < 2 or (count := thread_count()) == 1:
         return [function(item) for item in work]
-    return list(_pool(count, os.getpid()).map(function, work))
+    # Waking a thread can take milliseconds on a virtual machine, so each takes items until none is left.
+    results: list[Any] = [None] * len(work)
+    numbers = iter(range(len(work)))
+    failed: list[bool] = []
+
+    def drain() -> None:
+        try:
+            for index in numbers:
+                if failed:
+                    break
+                results[index] = function(work[index])
+        except BaseException:
+            failed.append(True)
+            raise
+
+    helpers = [_pool(count - 1, os.getpid()).submit(drain) for _ in range(min(count, len(work)) - 1)]
+    try:
+        with using_threads(1):
+            drain()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return results
 
 
 def in_ranges(loop: Callable[..., Result], count: int, *arguments: Any, step: int = 8192) -> list[Result]:

@@ -12,7 +12,11 @@ import numpy as np
 from surfrec._jit import machine
 from surfrec._jit.deferred import Deferred, dispatcher, fingerprint
 
+_PLAIN = 0x101  # NumPy's flags for C-contiguous and aligned
+_NUMBERS = {kind: (np.dtype(kind), 0) for kind in (bool, int, float)}
+
 _lock = threading.RLock()
+_Result = ctypes.c_int64 * 16  # what the loop returns, and in the last word what it raises
 _listeners: list[Callable[[str], None]] = []
 
 
@@ -62,21 +66,22 @@ class LeanLoop(Deferred):
         self._versions: dict[tuple, tuple[Any, str]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
+        # This holds the interpreter lock, for which other threads fall asleep, so it is kept short.
         kinds: list[tuple[np.dtype, int]] = []
         words: list[Any] = []
         copies = []
         for argument in arguments:
             if isinstance(argument, np.ndarray):
-                if not (argument.flags.c_contiguous and argument.flags.aligned):
+                if argument.flags.num & _PLAIN != _PLAIN:
                     copies.append((argument, argument := np.array(argument, order="C")))
                 kinds.append((argument.dtype, argument.ndim))
                 words += machine.words_of(argument)
             else:
                 number = argument.item() if isinstance(argument, np.generic) else argument
-                kinds.append((np.dtype(type(number)), 0))
+                kinds.append(_NUMBERS[type(number)])
                 words.append(number)
         code, returns = self._versions.get(key := tuple(kinds)) or self._load(key)
-        result = (ctypes.c_int64 * 16)()
+        result = _Result()
         if code(result, ctypes.byref(result, 120), *words):
             raise RuntimeError(f"{self._name} raised an exception")
         for original, copy in copies:

@@ -18,6 +18,7 @@ Kinds = tuple[tuple[np.dtype, int], ...]
 """Each argument's type and its number of dimensions, 0 for a plain number."""
 
 _ENTRY = "surfrec_loop"
+_word_at = ctypes.c_size_t.from_address
 
 
 class Code(NamedTuple):
@@ -76,7 +77,9 @@ _engines: list[Any] = []  # they own the memory that the code runs from
 
 def words_of(array: np.ndarray) -> tuple[int, ...]:
     """An array as numba passes it: no owner, no parent, size, item size, address, shape and strides."""
-    return 0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
+    # NumPy's C structure begins with the address; `array.ctypes.data` takes twenty times as long.
+    address = _word_at(id(array) + object.__basicsize__).value
+    return 0, 0, array.size, array.itemsize, address, *array.shape, *array.strides
 
 
 def link(code: Code, kinds: Kinds) -> Any:

@@ -56,7 +56,7 @@ class Field:
             for level in self.levels:
                 level.add_to(points[start:stop], result[start:stop])
 
-        in_ranges(fill, len(points))
+        in_ranges(fill, len(points), step=1 << 15)
         return result
 
     def refined(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surfrec._jit import lean
+from surfrec._threads import in_ranges
 from surfrec.errors import SurfrecError
 from surfrec.field.solve import MEMBERS
 from surfrec.spatial import PointTree
@@ -66,11 +68,10 @@ class Graph:
         )
         if len(kept) < max(MEMBERS, 0.9 * len(rejected)):
             return Graph.link(points, normals, sights, home)
-        neighbours, reach = self.neighbours.take(kept, axis=0), self.reach[kept]
-        for start in range(0, len(kept), 1 << 14):
-            rows = neighbours[start : start + (1 << 14)]
-            rows[:] = index.take(rows)
-        stale = np.unique(np.flatnonzero(neighbours.ravel() < 0) // MEMBERS)
+        neighbours, reach = np.empty((len(kept), MEMBERS), np.int32), self.reach[kept]
+        lost = np.empty(len(kept), bool)
+        in_ranges(_renumber, len(kept), self.neighbours, kept, index, neighbours, lost, step=1 << 16)
+        stale = np.flatnonzero(lost)
         neighbours[stale], reach[stale] = PointTree(points).nearest(points[stale], MEMBERS)
         return Graph(points, normals, sights, neighbours, reach, home)
 
@@ -91,6 +92,24 @@ class Graph:
         if self.sights is not None:
             sights = unit(sum_by(group, self.sights, count))
         return Graph.link(points, normals, sights, np.append(group, -1).astype(np.int32).take(self.home))
+
+
+@lean
+def _renumber(
+    start: int,
+    stop: int,
+    old: np.ndarray,
+    kept: np.ndarray,
+    index: np.ndarray,
+    new: np.ndarray,
+    lost: np.ndarray,
+) -> None:
+    for row in range(start, stop):
+        lowest = 0
+        for rank in range(MEMBERS):
+            new[row, rank] = index[np.uint32(old[kept[row], rank])]
+            lowest = min(lowest, new[row, rank])
+        lost[row] = lowest < 0
 
 
 def _require_enough(count: int) -> None:

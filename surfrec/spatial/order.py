@@ -5,13 +5,14 @@ It divides a fixed cube round the origin, so it suits points in a `Frame`.
 
 import numpy as np
 
-from surfrec._jit import inlined, lean
+from surfrec._jit import deferred, inlined, lean
 from surfrec._threads import in_ranges
 from surfrec.spatial.sort import sort_keys
 
 # Keys always divide the same cube, so that any subset of sorted points is sorted. It is off centre to
 # keep the first splits away from planes through the origin, where flat data lies.
 _LOW, _SIDE = -1.8274, 4.0
+_SPACED = deferred(lambda: np.array([int(f"{bits:b}", 8) for bits in range(2048)]))  # as `interleave` gives
 EVERY = np.empty(0, np.int32)
 
 
@@ -52,12 +53,14 @@ def interleave(bits: int) -> int:
     return (bits | bits << 2) & 0x1249249249249249
 
 
+@inlined
+def _spaced(coordinate: float) -> int:
+    cell = np.uint32(min(2.0**21 - 1, max(0.0, (coordinate - _LOW) * (2**21 / _SIDE))))
+    return _SPACED[cell & np.uint32(2047)] | _SPACED[cell >> np.uint32(11)] << 33
+
+
 @lean
 def _keys(start: int, stop: int, points: np.ndarray, subset: np.ndarray, keys: np.ndarray) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
-        at, key = np.uint64(subset[i]) if len(subset) else i, 0
-        for axis in range(3):
-            key = key << 1 | interleave(
-                int(min(2.0**21 - 1, max(0.0, (points[at, axis] - _LOW) * (2**21 / _SIDE))))
-            )
-        keys[i] = key
+        at = np.uint64(subset[i]) if len(subset) else i
+        keys[i] = _spaced(points[at, 0]) << 2 | _spaced(points[at, 1]) << 1 | _spaced(points[at, 2])
