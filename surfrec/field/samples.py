@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surfrec._jit import lean
+from surfrec._threads import in_ranges
 from surfrec.field.solve import MEMBERS
 from surfrec.spatial import PointTree
 
@@ -15,6 +16,7 @@ COARSEST = 6500
 """Thinning stops at this many samples, which the base can take over from."""
 
 _MANY = 3000
+_RANGE = 1 << 16  # points are chosen in ranges of this many, which take no neighbours from each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,13 @@ def cover(
     """
     owner, chosen = np.full(len(points), -1, np.int32), np.empty(len(points), np.int32)
     normals = np.zeros_like(points) if normals is None else normals
-    return chosen[: _cover(points, normals, neighbours, radii, owner, chosen)].copy(), owner
+    counts = in_ranges(_cover, len(points), points, normals, neighbours, radii, owner, chosen, step=_RANGE)
+    starts = range(0, len(points), _RANGE)
+    for start, before in zip(starts, np.cumsum([0, *counts]).tolist(), strict=False):
+        owner[start : start + _RANGE] += before
+    return np.concatenate(
+        [chosen[start : start + count] for start, count in zip(starts, counts, strict=True)]
+    ), owner
 
 
 def pyramid(samples: Samples, coarsest: int = COARSEST, *, every: bool = False) -> list[Samples]:
@@ -98,14 +106,14 @@ def pyramid(samples: Samples, coarsest: int = COARSEST, *, every: bool = False) 
 
 @lean
 def _cover(
-    points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, radii: np.ndarray, owner: np.ndarray,
-    chosen: np.ndarray,
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, radii: np.ndarray,
+    owner: np.ndarray, chosen: np.ndarray,
 ) -> int:  # fmt: skip
     count = 0
-    for i in range(len(points)):
+    for i in range(start, stop):
         if owner[i] >= 0:
             continue
-        chosen[count], owner[i] = i, count
+        chosen[start + count], owner[i] = i, count
         for rank in range(neighbours.shape[1]):
             j, gap, agreement = np.uint32(neighbours[i, rank]), np.float32(0), np.float32(0)
             for axis in range(3):
@@ -114,7 +122,8 @@ def _cover(
             if gap > radii[i] * radii[i]:
                 break
             # The far side of a thin wall needs samples of its own.
-            owner[j] = count if (owner[j] < 0) & (agreement > -0.2) else owner[j]
+            if start <= j < stop:
+                owner[j] = count if (owner[j] < 0) & (agreement > -0.2) else owner[j]
         count += 1
     return count
 

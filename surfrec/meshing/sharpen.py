@@ -66,7 +66,10 @@ class Sharpener:
         vertices = np.concatenate([vertices, places[len(used) :]])
         vertices[used] = places[: len(used)]
         number = np.r_[used, np.arange(len(near), len(vertices))].astype(np.int32)
-        return vertices, np.concatenate([faces.compress(~touched, axis=0), number[triangles]]), used[parents]
+        # Splitting only adds triangles, so the first ones take the places of those that they replace.
+        faces = np.concatenate([faces, number[triangles[len(local) :]]])
+        faces[np.flatnonzero(touched)] = number[triangles[: len(local)]]
+        return vertices, faces, used[parents]
 
 
 def _grown(faces: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,11 @@ FEWEST = 8
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Row by row."""
-    return np.einsum("...i,...i->...", a, b)
+    if len(a) < 1 << 18 or len(a) != len(b):
+        return np.einsum("...i,...i->...", a, b)
+    return np.concatenate(
+        in_ranges(lambda start, stop: dot(a[start:stop], b[start:stop]), len(a), step=1 << 17)
+    )
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Finding points that belong to no surface. Being sparse is never enough to be one."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from surfrec._quantiles import median, probes, quantile
+from surfrec._threads import parallel_map
 from surfrec.field.dipoles import Dipoles
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot
@@ -25,7 +27,8 @@ def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
             break
         graph = graph.without(rejected)
         if count < 5e-4 * len(rejected):
-            return graph, Planes(*(rows[~rejected] for rows in planes))
+            kept = np.flatnonzero(~rejected)
+            return graph, Planes._make(parallel_map(partial(np.take, indices=kept, axis=0), planes))
         planes = local_planes(graph.points, graph.neighbours, first=1)
     return graph, planes
 
