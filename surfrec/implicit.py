@@ -30,7 +30,7 @@ from surfrec.meshing.finish import (
     select,
 )
 from surfrec.meshing.march import cell_keys
-from surfrec.meshing.options import MeshOptions, require_room
+from surfrec.meshing.options import MeshOptions, chosen_cell
 from surfrec.meshing.sharpen import Sharpener
 from surfrec.meshing.shell import MeshDistance
 from surfrec.meshing.support import Support
@@ -111,14 +111,9 @@ class ImplicitSurface(Surface):
         low, high = self._field.box() + np.array([[-1], [1]]) * max(away, 0)
         area = float(areas.sum(dtype=np.float64))
         growth = 1 + max(away, 0) / np.sqrt(area / (4 * np.pi))
-        cell = default_cell(areas) * growth if options.cell_size is None else options.cell_size / scale
-        require_room(
-            cell * scale,
-            area * (growth * scale) ** 2,
-            float((high - low).max()) * scale,
-            memory=options.memory,
-        )
-        return grid_over(low, high, cell)
+        usual, extent = default_cell(areas) * growth * scale, float((high - low).max()) * scale
+        cell = chosen_cell(options.cell_size, usual, area * (growth * scale) ** 2, extent, options.memory)
+        return grid_over(low, high, cell / scale)
 
     def _shell(self, piece: Piece, offset: float, cell: float) -> Extraction:
         """A surface away from the data, which has no error to measure."""

@@ -80,6 +80,10 @@ class Resources:
         """The most points in a tile, its margin aside."""
         return min(_MOST_TILE_POINTS, int(self.spare() / BYTES_PER_POINT / 1.2))
 
+    def tile_mesh_memory(self) -> float:
+        """The bytes that one tile's mesh may take, beside that tile's field."""
+        return 0.7 * self.spare()
+
     def mesh_memory(self) -> int | None:
         """The bytes that a mesh made in memory may take, if there is a limit."""
         return self.memory and (self.memory - _LEAST) * 2 // 3

@@ -69,6 +69,8 @@ class Surface(ABC):
         cell_size: float | None = None,
         offset: float = 0.0,
         sharp: bool = True,
+        max_faces: int | None = None,
+        max_deviation: float | None = None,
         base: float | None = None,
         z_scale: float = 1.0,
         threads: int | None = None,
@@ -82,12 +84,16 @@ class Surface(ABC):
             cell_size: about the triangles' size. By default, a little under the data's spacing.
             offset: mesh the shell at this distance outside a closed surface, or inside it if negative.
             sharp: run the mesh along creases and through corners, where the data shows any.
+            max_faces, max_deviation: decimate, as `Mesh.simplify` does.
             base: close a height field into a solid, this thick under its lowest point.
             z_scale: multiply a height field's heights by this.
             threads: by default, every core.
         """
         with using_threads(threads):
-            return self._extract(MeshOptions(cell_size, offset, base, z_scale, sharp)).mesh
+            mesh = self._extract(MeshOptions(cell_size, offset, base, z_scale, sharp)).mesh
+            if max_faces is None and max_deviation is None:
+                return mesh
+            return mesh.simplify(max_faces=max_faces, max_deviation=max_deviation)
 
     def save(self, path: PathLike) -> None:
         """Write the model as a versioned NumPy archive, for `surfrec.load`."""

@@ -56,13 +56,17 @@ class CompiledLoop(Deferred):
 
 
 class LeanLoop(Deferred):
-    """A loop called as bare machine code, with one version for each list of argument types."""
+    """A loop called as bare machine code, with one version for each list of argument types.
+
+    One that is passed a tuple is left to numba to call.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(
             lambda: dispatcher(function, _nrt=False, no_cpython_wrapper=True), function.__module__
         )
         self._name = f"{function.__module__}.{function.__name__}"
+        self._general = CompiledLoop(function, _nrt=False)
         self._versions: dict[tuple, tuple[Any, str]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -76,6 +80,8 @@ class LeanLoop(Deferred):
                     copies.append((argument, argument := np.array(argument, order="C")))
                 kinds.append((argument.dtype, argument.ndim))
                 words += machine.words_of(argument)
+            elif isinstance(argument, tuple):
+                return self._general(*arguments)
             else:
                 number = argument.item() if isinstance(argument, np.generic) else argument
                 kinds.append(_NUMBERS[type(number)])

@@ -47,15 +47,26 @@ def require_positive(name: str, value: float | None) -> None:
         raise SurfrecError(f"{name.replace('_', ' ')} must be a positive number, not {value:g}")
 
 
-def require_room(cell: float, area: float, extent: float, *, memory: float | None = None) -> None:
-    """Refuse a cell size whose mesh would not fit in `memory` or in what is free, naming one that would."""
-    triangles = TRIANGLES_PER_CELL * area / cell / cell
-    if triangles < 1e6 and extent < MOST_CELLS * cell:
-        return
+def with_room(cell: float, area: float, extent: float, *, memory: float | None = None) -> float:
+    """The cell size, raised if its mesh would not fit in `memory` or in what is free."""
+    if TRIANGLES_PER_CELL * area < 1e6 * cell * cell and extent < MOST_CELLS * cell:
+        return cell
     most = min(MOST_TRIANGLES, (0.8 * available_memory() if memory is None else memory) / BYTES_PER_TRIANGLE)
-    smallest = max(math.sqrt(TRIANGLES_PER_CELL * area / max(most, 1e6)), extent / MOST_CELLS)
-    if cell < smallest:
+    return max(cell, math.sqrt(TRIANGLES_PER_CELL * area / max(most, 1e6)), extent / MOST_CELLS)
+
+
+def require_room(cell: float, area: float, extent: float, *, memory: float | None = None) -> None:
+    """Refuse a cell size that `with_room` would raise, naming one that it would not."""
+    if cell < (smallest := with_room(cell, area, extent, memory=memory)):
         raise SurfrecError(
-            f"a cell size of {cell:g} would give about {triangles:.2g} triangles, more than fit in memory; "
-            f"use {1.15 * smallest:.2g} or more"
+            f"a cell size of {cell:g} would give about {TRIANGLES_PER_CELL * area / cell / cell:.2g} triangles, "
+            f"more than fit in memory; use {1.15 * smallest:.2g} or more"
         )
+
+
+def chosen_cell(asked: float | None, usual: float, area: float, extent: float, memory: float | None) -> float:
+    """The cell size asked for, which must fit in memory; or the usual one, raised until it does."""
+    if asked is None:
+        return with_room(usual, area, extent, memory=memory)
+    require_room(asked, area, extent, memory=memory)
+    return asked

@@ -15,6 +15,7 @@ from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
 
 _ROUNDS = 4
+_FEW_SUPPORTERS = 5  # of 15 neighbours
 _ROUGH = 0.15  # the thickness above which a neighbourhood holds no plane; a filled ball's is about 0.25
 
 
@@ -44,11 +45,29 @@ def remove_misfits(graph: Graph) -> Graph:
             (planes.thickness + abs(planes.height) > 0.08) | (abs(dot(planes.normals, normals)) < 0.7)
         )
         rejected = np.zeros(len(graph.points), bool)
-        rejected[rough[_supporters(graph, rough) < 5]] = True
+        rejected[rough[_supporters(graph, rough) < _FEW_SUPPORTERS]] = True
         rejected |= _fringe(graph, normals)
         if not 0 < np.count_nonzero(rejected) < len(rejected) / 4:
             break
         graph = graph.without(rejected)
+    return graph
+
+
+def set_aside_unsure(graph: Graph, planes: Planes) -> Graph:
+    """Fit without the points whose estimated normals few neighbours bear out, on tips and in slits.
+
+    Interpolating those makes small handles. They are no outliers, so their nearest samples stand for them.
+    """
+    suspects = np.flatnonzero(planes.thickness > 0.04)
+    for _ in range(2):
+        unsure = np.zeros(len(graph.points), bool)
+        unsure[suspects[_supporters(graph, suspects) < _FEW_SUPPORTERS]] = True
+        if not 0 < np.count_nonzero(unsure) < len(unsure) / 20:
+            break
+        suspects = (np.cumsum(~unsure) - 1)[suspects[~unsure[suspects]]]
+        fewer, orphans = graph.without(unsure), np.flatnonzero((graph.home >= 0) & unsure[graph.home])
+        fewer.home[orphans] = PointTree(fewer.points).nearest(graph.points[graph.home[orphans]], 1)[0][:, 0]
+        graph = fewer
     return graph
 
 
@@ -76,7 +95,7 @@ def _hovering(graph: Graph, planes: Planes) -> np.ndarray:
     far = np.flatnonzero(graph.reach > 3 * quantile(graph.reach, 0.1))
     far = far[graph.reach[far] > 3 * np.sort(graph.reach[graph.neighbours[far]], axis=1)[:, -3]]
     mask = np.zeros(len(height), bool)
-    mask[suspects[_supporters(graph, suspects) < 5]] = True
+    mask[suspects[_supporters(graph, suspects) < _FEW_SUPPORTERS]] = True
     mask[far[_supporters(graph, far) < 6]] = True
     return mask
 

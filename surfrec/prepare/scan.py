@@ -20,7 +20,7 @@ from surfrec.prepare.merge import merge_redundant
 from surfrec.prepare.noise import estimate_noise
 from surfrec.prepare.normals import Story, settle_normals
 from surfrec.prepare.orient import Guide
-from surfrec.prepare.outliers import diffuse_share, remove_misfits, remove_outliers
+from surfrec.prepare.outliers import diffuse_share, remove_misfits, remove_outliers, set_aside_unsure
 from surfrec.prepare.planes import local_planes
 from surfrec.settings import Settings
 from surfrec.spatial import spatial_order
@@ -104,6 +104,9 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
     if noise:
         progress("smoothing")
         graph, vectors = _smoothed(graph, vectors, story.supplied, left, settings.keep_outliers)
+    elif not story.supplied and not settings.keep_outliers:
+        graph = set_aside_unsure(replace(graph, normals=vectors), planes)
+        vectors = cast(np.ndarray, graph.normals)
     areas = voronoi_areas(graph.points, vectors, graph.neighbours, graph.reach)
     samples = Samples(
         graph.points, vectors, areas, graph.points, vectors * areas[:, None], graph.neighbours, graph.reach

@@ -17,7 +17,7 @@ from surfrec.field.samples import pyramid
 from surfrec.field.solve import MEMBERS
 from surfrec.implicit import ImplicitSurface
 from surfrec.info import FitInfo
-from surfrec.meshing.options import MeshOptions
+from surfrec.meshing.options import MeshOptions, require_room
 from surfrec.meshing.support import Support
 from surfrec.model import parts
 from surfrec.model.saving import write_archive
@@ -33,7 +33,7 @@ from surfrec.spatial.order import bounding_box
 from surfrec.tiles import spool
 from surfrec.tiles.layout import Layout, Tile, divide, within
 from surfrec.tiles.store import Contents, Place, rows_of
-from surfrec.tiles.surface import Fitted, TiledSurface, require_tile_room
+from surfrec.tiles.surface import Fitted, TiledSurface
 from surfrec.tiles.workspace import Workspace
 
 _MARGIN = 8  # times the reach of a sample: about 18 spacings
@@ -80,7 +80,7 @@ def _fit(
     if options and options.cell_size:
         support, scale = overview._support, overview._frame.scale
         areas = [scale**2 * float(support.areas[within(support.points, tile.box())].sum()) for tile in tiles]
-        require_tile_room(options.cell_size, areas, scale, workspace.resources)
+        require_room(options.cell_size, max(areas), scale, memory=workspace.resources.tile_mesh_memory())
 
     stamp = hashlib.sha256(repr((__version__, found.digest, settings, tiles)).encode()).hexdigest()
     folder = workspace.open(stamp)

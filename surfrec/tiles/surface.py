@@ -14,7 +14,7 @@ from surfrec.implicit import ImplicitSurface, evaluate_in
 from surfrec.info import FitInfo
 from surfrec.meshing.contour import default_cell, grid_over
 from surfrec.meshing.finish import Extraction
-from surfrec.meshing.options import MeshOptions, require_room
+from surfrec.meshing.options import MeshOptions, chosen_cell
 from surfrec.model import parts
 from surfrec.model.archive import Archive
 from surfrec.resources import Resources
@@ -43,11 +43,6 @@ class Fitted(NamedTuple):
 
 
 _FIGURES = Fitted._fields[2:]
-
-
-def require_tile_room(cell: float, areas: list[float], extent: float, resources: Resources) -> None:
-    """Refuse a cell size with which the largest tile's mesh would not fit in memory."""
-    require_room(cell, max(areas), extent, memory=0.7 * resources.spare())
 
 
 @dataclass(eq=False, repr=False)
@@ -102,8 +97,8 @@ class TiledSurface(Surface):
         areas, thinned = [fitted.area for fitted in self._tiles], overview._support.areas
         usual = default_cell(thinned * (sum(areas) / thinned.sum(dtype=np.float64)), self.info.samples)
         low, high = _union([overview._field.box().tolist(), *(tile.box for tile in self._tiles)])
-        cell = options.cell_size or usual
-        require_tile_room(cell, areas, float((high - low).max()) * scale, self._workspace.resources)
+        extent, memory = float((high - low).max()) * scale, self._workspace.resources.tile_mesh_memory()
+        cell = chosen_cell(options.cell_size, usual, max(areas), extent, memory)
         grid = grid_over(low, high, cell / scale)
         with self._workspace.guarded():
             return mesh_tiles(self, grid, usual, options)

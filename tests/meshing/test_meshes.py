@@ -136,6 +136,10 @@ def test_cell_size_too_small_for_memory_names_one_that_is_not(ball):
     assert off_sphere(ball._extract(MeshOptions(suggested, memory=120 << 20)).mesh.vertices).max() < 1e-3
 
 
+def test_mesh_can_be_decimated_in_the_same_call(ball):
+    assert 400 <= len(assert_solid(ball.mesh(max_faces=500)).faces) <= 500
+
+
 @pytest.mark.parametrize("size", [0, -1, np.nan, 1e3])
 def test_useless_cell_sizes_are_refused(ball, size):
     with pytest.raises(SurfrecError, match="cell size"):

@@ -164,3 +164,9 @@ def test_filled_volume_finishes_small_with_a_warning():
     surface = surfrec.fit(np.random.default_rng(0).random((60_000, 3)))
     assert "fill a volume" in surface.info.warnings[0] and surface.info.samples <= 20_000
     assert len(surface.mesh().faces) < 1_000_000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_thin_ears_without_normals_gain_no_handle(public_data, seed):
+    horse = trimesh.load(public_data / "models" / "horse.ply")
+    assert_solid(surfrec.fit(sampled(horse, 20_000, seed)[0]).mesh())
