@@ -40,7 +40,9 @@ def main() -> None:
         "--shared", type=float, default=4e6, help="the size run in memory and on Dask; 0 for none"
     )
     parser.add_argument("--folder", help="for the clouds, tiles and meshes: about 400 bytes a point")
+    parser.add_argument("--cell-size", help="for the runs within 1 GB")
     arguments = parser.parse_args()
+    cell = ["--cell-size", arguments.cell_size] if arguments.cell_size else []
     solid = scoring.reference(arguments.model)
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder, cores_awake():
         cloud = Path(folder, "cloud.ply")
@@ -58,7 +60,7 @@ def main() -> None:
                     )
         for count in map(int, arguments.points):
             scoring.write_cloud(cloud, solid, count)
-            measure("within 1 GB", count, cloud, "--memory-limit", "1GB")
+            measure("within 1 GB", count, cloud, "--memory-limit", "1GB", *cell)
 
 
 if __name__ == "__main__":

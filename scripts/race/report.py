@@ -37,7 +37,7 @@ def table(rows: list[dict[str, Any]]) -> str:
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
     """Time against error, a panel for each case in which a peer finished."""
     from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter, ScalarFormatter
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
     done = [row for row in rows if not row["failure"] and row["threads"] == 2]
     cases = list(dict.fromkeys(row["case"] for row in done if row["tool"] != "surfrec"))
@@ -51,10 +51,12 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
                 row["seconds"], row["mean"], 60, f"C{kind}", "*osD^"[kind]
             )
         axes.set_title(case, fontsize=10)
-        axes.margins(0.25)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low / 1.6, high * 1.6)
+        axes.set_xlim(0.3, 300)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.get_major_locator().set_params(subs=(1, 2, 5))
-            axis.set_major_formatter(ScalarFormatter())
+            axis.get_major_locator().set_params(subs=(1,) if axis is axes.xaxis else (1, 2, 5))
+            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(NullFormatter())
     figure.supxlabel("seconds, file to file")
     figure.supylabel("mean error, 1e-5 of the diagonal")

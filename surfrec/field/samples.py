@@ -99,7 +99,7 @@ def pyramid(samples: Samples, coarsest: int = COARSEST, *, every: bool = False) 
         else:  # normals that agree with none of their neighbours': this is no surface
             break
     for index in range(1, 1 if every else len(levels)):
-        if index + 1 < len(levels) and len(levels[index + 1].points) > _MANY:
+        if index + 1 < len(levels) and len(levels[index + 1].points) > _MANY // min(index, 2):
             del levels[index]
     return levels
 

@@ -12,8 +12,8 @@ from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.polish import polish
 from surfrec.meshing.trim import BEYOND, Coverage, trim
 
-# The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 2.2 for a million.
-_CELLS = ((5.2, 6.0), (0.88, 1.15))
+# The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 1.7 for the largest.
+_CELLS = ((5.2, 6.0, 7.0), (0.88, 1.15, 1.3))
 _FEWEST_TRIANGLES = 20_000
 _FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 

@@ -111,7 +111,7 @@ class Workspace:
         futures = []
         try:
             futures = [self._client.submit(_on_one_thread, task, shared, job, pure=False) for job in jobs]
-            for done, future in enumerate(as_completed(futures), 1):
+            for done, future in enumerate(as_completed(futures, loop=self._client.loop), 1):
                 future.result()
                 progress(stage, done / len(jobs))
             return self._client.gather(futures)
