@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("model", type=Path, help="a closed mesh to draw points from")
     parser.add_argument("--points", type=float, nargs="*", default=[20e6], help="sizes to run within 1 GB")
     parser.add_argument(
-        "--shared", type=float, default=4e6, help="the size run in memory and on Dask; 0 for none"
+        "--shared", type=float, default=2e6, help="the size run in memory and on Dask; 0 for none"
     )
     parser.add_argument("--folder", help="for the clouds, tiles and meshes: about 400 bytes a point")
     parser.add_argument("--cell-size", help="for the runs within 1 GB")
@@ -53,7 +53,7 @@ def main() -> None:
             measure("in memory", count, cloud)
             for workers in (1, 2):
                 with LocalCluster(
-                    workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+                    n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
                 ) as cluster:
                     measure(
                         f"Dask workers: {workers}", count, cloud, "--scheduler", cluster.scheduler_address
