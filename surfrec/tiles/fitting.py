@@ -38,7 +38,7 @@ from surfrec.tiles.workspace import Workspace
 
 _MARGIN = 8  # times the reach of a sample: about 18 spacings
 _MODEL_BYTES = 180  # on disk, for each point
-_FEWEST_FOR_CLUSTER = 8  # tiles, so that workers finish together
+_CLUSTER_SHARES = 7.5  # rounds up to eight tiles or more, so that workers finish together
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _fit(
 ) -> TiledSurface:
     progress("reading")
     if workspace.resources.scheduler is not None:
-        size = min(size, max(source.estimate() // _FEWEST_FOR_CLUSTER, 20_000))
+        size = min(size, max(int(source.estimate() / _CLUSTER_SHARES), 20_000))
     found = spool.survey(source, settings, max(size // 4, 20_000))
     progress("fitting the overview")
     with watched_by(None):

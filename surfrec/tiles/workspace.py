@@ -1,5 +1,6 @@
 """The folder that holds a run's tiles, and the machines that work on them."""
 
+import ctypes
 import errno
 import os
 import shutil
@@ -18,6 +19,7 @@ from surfrec.resources import Resources
 
 Result = TypeVar("Result")
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 _PATIENCE = 10  # seconds to wait for a scheduler, or for a worker to join it
 
 
@@ -127,6 +129,9 @@ class Workspace:
 
 
 def _on_one_thread(task: Callable[..., Result], shared: Any, job: Any) -> Result:
+    # Dask has glibc hand every large block straight back, and faulting those in again is a sixth of a task.
+    _glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
+    _glibc("mallopt", _TRIM_THRESHOLD, 128 << 20)
     with using_threads(1):  # a worker runs as many tasks at once as it has threads
         result = task(shared, job)
     _return_memory()
@@ -140,11 +145,13 @@ def _run_all(closers: list[Callable[[], Any]]) -> None:
 
 def _return_memory() -> None:
     """Ask glibc for the free pages that it would otherwise keep from one tile to the next."""
-    if sys.platform == "linux":
-        import ctypes
+    _glibc("malloc_trim", 0)
 
-        with suppress(AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+
+def _glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def _lock(folder: Path) -> Any:
