@@ -58,8 +58,9 @@ def with_room(cell: float, area: float, extent: float, *, memory: float | None =
 def require_room(cell: float, area: float, extent: float, *, memory: float | None = None) -> None:
     """Refuse a cell size that `with_room` would raise, naming one that it would not."""
     if cell < (smallest := with_room(cell, area, extent, memory=memory)):
+        triangles = TRIANGLES_PER_CELL * area / cell / cell
         raise SurfrecError(
-            f"a cell size of {cell:g} would give about {TRIANGLES_PER_CELL * area / cell / cell:.2g} triangles, "
+            f"a cell size of {cell:g} would give about {triangles:.2g} triangles, "
             f"more than fit in memory; use {1.15 * smallest:.2g} or more"
         )
 
