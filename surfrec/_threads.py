@@ -4,11 +4,11 @@ Work is cut into pieces that do not depend on the number of threads, so results 
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from typing import Any, TypeVar
 
 from surfrec.errors import SurfrecError
@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_local = threading.local()
 
 
 def thread_count() -> int:
@@ -37,11 +38,12 @@ def using_threads(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
-@cache
-def _pool(count: int, process: int) -> ThreadPoolExecutor:
-    # Keyed by process because a forked child inherits the pool but not its threads. A worker's own
-    # limit is one, so nested calls run in place and cannot deadlock.
-    return ThreadPoolExecutor(count, "surfrec", initializer=_limit.set, initargs=(1,))
+def _pool(count: int) -> ThreadPoolExecutor:
+    """The calling thread's own helpers. Their limit is one, so nested calls cannot deadlock."""
+    pools, key = vars(_local), f"{count} {os.getpid()}"  # a forked child inherits a pool but not its threads
+    if key not in pools:
+        pools[key] = ThreadPoolExecutor(count, "surfrec", initializer=_limit.set, initargs=(1,))
+    return pools[key]
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -64,7 +66,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
             failed.append(True)
             raise
 
-    helpers = [_pool(count - 1, os.getpid()).submit(drain) for _ in range(min(count, len(work)) - 1)]
+    helpers = [_pool(count - 1).submit(drain) for _ in range(min(count, len(work)) - 1)]
     try:
         with using_threads(1):
             drain()

@@ -12,9 +12,12 @@ from surfrec.errors import SurfrecError
 BYTES_PER_POINT = 600
 """The peak of a fit and its mesh, for a cloud that needs normals and smoothing."""
 
+BYTES_PER_TILE_POINT = 1.2 * BYTES_PER_POINT
+"""The same for a tile, which has a margin too."""
+
 _LEAST = 150 << 20  # Python, NumPy and the compiled loops
 _LEAST_FOR_TILES = 350 << 20
-_MOST_TILE_POINTS = 1_000_000
+_SMALL_TILE_POINTS, _MOST_TILE_POINTS = 250_000, 1_000_000
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", re.IGNORECASE)
 
 
@@ -70,15 +73,16 @@ class Resources:
         return self.memory or int(0.7 * available_memory())
 
     def spare(self) -> int:
-        """The bytes left for one tile, once the program, the coarse field and a compilation have theirs."""
+        """The bytes left for tiles, once the program, the coarse field and a compilation have theirs."""
         limit = self.limit()
         if limit < _LEAST_FOR_TILES:
             raise _too_small(limit, _LEAST_FOR_TILES)
         return limit - min(400 << 20, limit * 3 // 5)
 
     def tile_points(self) -> int:
-        """The most points in a tile, its margin aside."""
-        return min(_MOST_TILE_POINTS, int(self.spare() / BYTES_PER_POINT / 1.2))
+        """The most points in a tile, its margin aside: room for two at once, unless they would be small."""
+        room = int(self.spare() / BYTES_PER_TILE_POINT)
+        return min(_MOST_TILE_POINTS, max(room // 2, min(room, _SMALL_TILE_POINTS)))
 
     def tile_mesh_memory(self) -> float:
         """The bytes that one tile's mesh may take, beside that tile's field."""

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import psutil
@@ -38,9 +39,11 @@ def timed(command: Sequence[Any], limit: float, threads: int = 2) -> Timing:
     before, start, peak, failure = os.times(), time.perf_counter(), 0, None
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = psutil.Popen([str(word) for word in command], env=os.environ | variables, **quiet)
+    tree, ticks = [process], count()
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
-            tree = [process, *process.children(recursive=True)]
+            if next(ticks) % 25 == 0:  # at every tick, looking for children would take a tenth of a core
+                tree = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in tree))
             if time.perf_counter() - start > limit:
                 failure = f"over {limit:g} s"

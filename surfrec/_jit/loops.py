@@ -1,6 +1,7 @@
 """The objects that Python calls a compiled loop through."""
 
 import ctypes
+import gc
 import struct
 import threading
 from collections.abc import Callable, Iterator
@@ -105,5 +106,6 @@ class LeanLoop(Deferred):
                     _announce()
                     code = machine.translate(self.value, kinds)
                     machine.store(self._name, identity, code)
+                    gc.collect(1)  # the compiler leaves megabytes of cycles, and the command collects none
                 self._versions[kinds] = machine.link(code, kinds), code.returns
             return self._versions[kinds]

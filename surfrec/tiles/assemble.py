@@ -1,138 +1,99 @@
-"""Joining the parts of a mesh by their seams, and checking the whole, one part in memory at a time."""
+"""Writing the parts of a mesh as one, and checking the whole, without ever holding it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from surfrec._files import replacing
 from surfrec._progress import progress
 from surfrec.check import Topology, label_parts, topology
-from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
 from surfrec.meshing.fair import touching
-from surfrec.meshing.finish import Extraction, require_sound, stray_notes, unsupported
+from surfrec.meshing.finish import Extraction, require_sound, stray_notes
 from surfrec.meshing.trim import on_boundary
 from surfrec.prepare.frame import Frame
 from surfrec.tiles.rows import FileRows
+from surfrec.tiles.seams import Share, match, written
 from surfrec.tiles.store import Place
 from surfrec.tiles.tally import combine, distance_of
+from surfrec.tiles.workspace import Workspace
+
+_ROWS: dict[str, tuple] = {
+    "vertices": (np.float64, 3),
+    "faces": (np.int32, 3),
+    "colors": (np.uint8, 3),
+    "error": (np.float32,),
+}
 
 
-@dataclass(frozen=True, eq=False)
-class _Seams:
-    """How the parts meet.
+class _Written(NamedTuple):
+    """A part of the whole mesh.
 
     Attributes:
-        joints: for each part, the joint that each of its shared vertices belongs to.
-        owned: likewise, whether it is the first copy, whose position counts and which is written.
-        positions: (j, 3) of the joints.
-        kept: for each part, whether each of its pieces is supported once joined with the others.
-        pieces, strays: how many joined pieces are kept, and how many are not.
+        counts: the rows in each of its files.
+        topology: with the volume taken from the frame's origin.
+        rim: its (k, 2) boundary edges, numbered in the whole mesh.
     """
 
-    joints: list[np.ndarray]
-    owned: list[np.ndarray]
-    positions: np.ndarray
-    kept: list[np.ndarray]
-    pieces: int
-    strays: int
+    counts: dict[str, int]
+    topology: Topology
+    rim: np.ndarray
 
 
 def assemble(
-    paths: list[Path], folder: Path, frame: Frame, closed: bool, units: str | None, streamed: bool
-) -> Extraction | None:
-    """The whole mesh in files of `folder`, mapped into memory unless `streamed`; None if it is empty."""
-    progress("joining")
-    places = [place for path in paths if _read(place := Place(str(path)), lambda archive: "faces" in archive)]
-    if not places:
-        return None
-    seams = _match(places)
-    files = {
-        "vertices": FileRows(folder / "vertices", np.float64, 3),
-        "faces": FileRows(folder / "faces", np.int32, 3),
-    }
-    files |= {
-        "colors": FileRows(folder / "colors", np.uint8, 3),
-        "error": FileRows(folder / "error", np.float32),
-    }
-    numbers = np.full(len(seams.positions), -1, np.int64)
-    found: list[Topology] = []
-    rims: list[np.ndarray] = []
-    for i, place in enumerate(places):
-        if seams.kept[i].any():
-            checked, rim = _append(place, seams, i, numbers, files, frame)
-            found, rims = [*found, checked], [*rims, rim]
-        progress("joining", (i + 1) / len(places))
-    whole = _joined(found, np.concatenate(rims), len(files["vertices"]), len(files["faces"]), seams.pieces)
-    require_sound(whole, closed)
-    arrays: dict[str, Any] = {
-        name: rows if streamed else rows.mapped() for name, rows in files.items() if len(rows)
-    }
-    distance = distance_of(reduce(combine, _column(places, "tally")), frame.scale)
-    strays = seams.strays + sum(_read(place, lambda archive: archive.header()["strays"]) for place in places)
-    return Extraction(Mesh(**arrays, units=units), whole, distance, 0.0, stray_notes(strays))
+    places: list[Place], workspace: Workspace, each: float, frame: Frame, *, closed: bool, streamed: bool
+) -> Extraction:
+    """The whole mesh in files beside its parts, mapped into memory unless `streamed`.
 
-
-def _read(place: Place, get: Callable[[Any], Any]) -> Any:
-    with place.opened() as archive:
-        return get(archive)
-
-
-def _column(places: list[Place], name: str) -> list[np.ndarray]:
-    return [_read(place, lambda archive: archive.read(name)) for place in places]
-
-
-def _match(places: list[Place]) -> _Seams:
-    keys, labels, sizes = (_column(places, name) for name in ("seams", "shared_label", "sizes"))
-    starts, cuts = np.cumsum([0, *map(len, sizes)]), np.cumsum([len(part) for part in keys])[:-1]
-    label = np.concatenate([part + start for part, start in zip(labels, starts, strict=False)])
-    _, first, joint = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
-    alone = np.arange(starts[-1])
-    links = np.c_[np.r_[label, alone], np.r_[label[first][joint], alone]]
-    piece, count = label_parts(links[:, [0, 1, 1]].astype(np.int32), starts[-1])
-    supporters = np.bincount(piece, np.concatenate(_column(places, "supporters")))
-    stray = unsupported(supporters, np.bincount(piece, np.concatenate(sizes)))
-    owned = first[joint] == np.arange(len(joint))
-    positions = np.concatenate(_column(places, "shared_vertices"))[first]
-    strays = int(np.count_nonzero(stray))
-    kept = np.split(~stray[piece], starts[1:-1])
-    return _Seams(np.split(joint, cuts), np.split(owned, cuts), positions, kept, count - strays, strays)
-
-
-def _append(
-    place: Place, seams: _Seams, part: int, numbers: np.ndarray, files: dict[str, FileRows], frame: Frame
-) -> tuple[Topology, np.ndarray]:
-    """Write one part, and fill in the `numbers` of the joints it owns.
-
-    Returns its topology, with its volume taken from the frame's origin, and its (k, 2) boundary edges.
+    One part takes `each` bytes. The result has no units or cell size yet.
     """
-    with place.opened() as archive:
-        arrays = {
-            name: archive.read(name)
-            for name in ("vertices", "faces", "error", "colors", "label", "shared")
-            if name in archive
-        }
-    shared, joints, owned = arrays["shared"], seams.joints[part], seams.owned[part]
-    arrays["vertices"][shared] = seams.positions[joints]
-    keep = seams.kept[part][arrays["label"]]
-    new = keep.copy()
-    new[shared[~owned]] = False
-    number = np.cumsum(new) - 1 + len(files["vertices"])
-    numbers[joints[owned]] = number[shared[owned]]
-    number[shared] = numbers[joints]
-    faces = arrays["faces"] if keep.all() else arrays["faces"][keep[arrays["faces"][:, 0]]]
-    if len(files["vertices"]) + len(new) >= 2**31:
-        raise SurfrecError("the mesh has more than 2^31 vertices; use a larger cell size")
-    files["vertices"].append(frame.to_world(arrays["vertices"].compress(new, axis=0)))
-    files["faces"].append(number.astype(np.int32).take(faces))
-    files["error"].append(np.where(arrays["error"] < 0, np.nan, arrays["error"] * frame.scale)[new])
-    if "colors" in arrays:
-        files["colors"].append(arrays["colors"][new])
+    progress("joining")
+    shares, pieces, strays = match(places)
+    parts = workspace.run("joining", _write_part, shares, frame, each)
+    arrays: dict[str, Any] = {}
+    for name in parts[0].counts:
+        paths = [_file(share, name) for share in shares]
+        rows = FileRows(paths, [part.counts[name] for part in parts], *_ROWS[name])
+        arrays[name] = rows if streamed else rows.mapped(paths[0].with_name(name))
+    whole = _joined(parts, len(arrays["vertices"]), len(arrays["faces"]), pieces)
+    require_sound(whole, closed)
+    distance = distance_of(reduce(combine, (place.read("tally")[0] for place in places)), frame.scale)
+    strays += sum(place.header()["strays"] for place in places)
+    return Extraction(Mesh(**arrays), whole, distance, 0.0, stray_notes(strays))
 
-    vertices = arrays["vertices"] * np.float64(frame.scale)
+
+def _file(share: Share, name: str) -> Path:
+    return Path(share.place.path).with_suffix(f".{name}")
+
+
+def _write_part(frame: Frame, share: Share) -> _Written:
+    """Write a part's rows of the whole mesh, and check it as it is there."""
+    with share.place.opened() as archive:
+        arrays = {name: archive.read(name) for name in _ROWS if name in archive}
+        label, shared = archive.read("label"), archive.read("shared")
+    vertices, faces = arrays["vertices"], arrays.pop("faces")
+    vertices[shared] = share.positions
+    if not share.kept.all():
+        faces = faces[share.kept[label[faces[:, 0]]]]
+    new = written(label, shared, share.kept, share.owned)
+    number = np.cumsum(new, dtype=np.int32) + np.int32(share.start - 1)
+    number[shared] = share.numbers
+    arrays = {name: rows.compress(new, axis=0) for name, rows in arrays.items()}
+    arrays["vertices"], arrays["faces"] = frame.to_world(arrays["vertices"]), number.take(faces)
+    arrays["error"] = np.where(arrays["error"] < 0, np.nan, arrays["error"] * frame.scale)
+    counts = {name: len(rows) for name, rows in arrays.items()}
+    for name in counts:
+        with replacing(_file(share, name)) as file:
+            file.write(np.ascontiguousarray(arrays.pop(name), _ROWS[name][0]).data)
+    found, rim = _checked(vertices * np.float64(frame.scale), faces)
+    return _Written(counts, found, number[rim].astype(np.int64))
+
+
+def _checked(vertices: np.ndarray, faces: np.ndarray) -> tuple[Topology, np.ndarray]:
+    """A part's topology and its boundary edges."""
     found = topology(vertices, faces)
     outer = on_boundary(faces, len(vertices))
     rim = faces[touching(faces, outer)].astype(np.int64)
@@ -140,7 +101,7 @@ def _append(
     edges = _unpaired(edges[outer[edges].all(axis=1)])
     # `topology` measures volume from the first vertex; the boundary gives the change of origin.
     area_vector = np.cross(vertices[edges[:, 0]], vertices[edges[:, 1]]).sum(axis=0) / 2
-    return replace(found, volume=found.volume + float(area_vector @ vertices[faces[0, 0]]) / 3), number[edges]
+    return replace(found, volume=found.volume + float(area_vector @ vertices[faces[0, 0]]) / 3), edges
 
 
 def _unpaired(edges: np.ndarray) -> np.ndarray:
@@ -148,8 +109,9 @@ def _unpaired(edges: np.ndarray) -> np.ndarray:
     return edges[~np.isin(edges[:, 0] << 32 | edges[:, 1], edges[:, 1] << 32 | edges[:, 0])]
 
 
-def _joined(found: list[Topology], rims: np.ndarray, vertices: int, faces: int, pieces: int) -> Topology:
+def _joined(parts: list[_Written], vertices: int, faces: int, pieces: int) -> Topology:
     """The whole mesh's topology, from its parts' and from their boundary edges, which seams must cancel."""
+    rims = np.concatenate([part.rim for part in parts])
     repeated = len(rims) - len(np.unique(rims[:, 0] << 32 | rims[:, 1]))
     boundary = _unpaired(rims)
     tails, ends = np.unique(boundary, return_inverse=True)
@@ -159,7 +121,7 @@ def _joined(found: list[Topology], rims: np.ndarray, vertices: int, faces: int, 
     euler = vertices - (3 * faces + len(boundary)) // 2 + faces
 
     def total(name: str) -> Any:
-        return sum(getattr(part, name) for part in found)
+        return sum(getattr(part.topology, name) for part in parts)
 
     return Topology(
         boundary_edges=len(boundary),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfrec._jit import lean
 from surfrec._quantiles import quantile
 
 OUTSIDE = 1e7
@@ -22,22 +23,21 @@ class Tile(NamedTuple):
     def box(self, grown: float = 0.0) -> np.ndarray:
         return np.array([self.low, self.high]) + np.array([[-grown], [grown]])
 
-    def weight(self, points: np.ndarray) -> np.ndarray:
-        """(m, 4) float32: a weight that rises smoothly to 1 across each wall, and its gradient."""
-        above, below = points - np.array(self.low, np.float32), np.array(self.high, np.float32) - points
-        rises = (np.minimum(above, below) / np.float32(self.margin) + 0.5).clip(0, 1)
-        factors = rises * rises * (3 - 2 * rises)
-        slopes = np.copysign(6 * rises * (1 - rises) / np.float32(self.margin), below - above)
-        others = factors[:, [1, 2, 0]] * factors[:, [2, 0, 1]]
-        return np.c_[factors[:, 0] * others[:, 0], slopes * others]
-
 
 def within(points: np.ndarray, box: np.ndarray, radii: np.ndarray | float = 0.0) -> np.ndarray:
     """Whether each point, or a cube of that radius round it, meets a (2, 3) box; the high walls are out."""
-    inside = np.ones(len(points), bool)
-    for axis in range(3):
-        inside &= (points[:, axis] + radii >= box[0, axis]) & (points[:, axis] - radii < box[1, axis])
+    inside = np.empty(len(points), bool)
+    _within(points, box.astype(np.float64), np.atleast_1d(np.asarray(radii, np.float32)), inside)
     return inside
+
+
+@lean
+def _within(points: np.ndarray, box: np.ndarray, radii: np.ndarray, inside: np.ndarray) -> None:
+    for i in range(len(points)):
+        radius, found = radii[i if len(radii) > 1 else 0], True
+        for axis in range(3):
+            found &= (points[i, axis] + radius >= box[0, axis]) & (points[i, axis] - radius < box[1, axis])
+        inside[i] = found
 
 
 def meets(a: np.ndarray, b: np.ndarray) -> bool:
@@ -62,11 +62,8 @@ class Layout:
         if self.tile:
             yield self.number, index
         for half in self.halves:
-            inside = np.ones(len(index), bool)
-            for axis in np.flatnonzero((half.reach != self.reach).any(axis=0)):
-                inside &= (points[:, axis] >= half.reach[0, axis]) & (points[:, axis] < half.reach[1, axis])
-            if len(chosen := np.flatnonzero(inside)):
-                yield from half.deal(points.take(chosen, axis=0), index[chosen])
+            if len(chosen := np.flatnonzero(within(points, half.reach))):
+                yield from half.deal(points.take(chosen, axis=0), index.take(chosen))
 
 
 def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray) -> Layout:

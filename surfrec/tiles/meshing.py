@@ -14,7 +14,7 @@ from surfrec.meshing.brick import Grid
 from surfrec.meshing.contour import contour
 from surfrec.meshing.finish import Evidence, Extraction, no_surface, refine, vertex_error
 from surfrec.meshing.march import cell_keys, unseen
-from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
+from surfrec.meshing.options import BYTES_PER_TRIANGLE, TRIANGLES_PER_CELL, MeshOptions
 from surfrec.meshing.sharpen import Sharpener
 from surfrec.meshing.support import Support
 from surfrec.meshing.trim import Coverage
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from surfrec.tiles.surface import Fitted, TiledSurface
 
 _PAD = 2  # cells beyond a tile's own that its vertices can reach
+_FIELD_BYTES = 400  # in memory, for each point of a mean tile; the fullest has up to 1.6 times as many
 _DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
 
 
@@ -60,22 +61,29 @@ def mesh_tiles(surface: "TiledSurface", grid: Grid, usual: float, options: MeshO
     grids = [_cells_of(fitted.tile, grid) for fitted in plan.tiles]
     jobs: list[tuple[int, np.ndarray | None]] = [(number, None) for number in range(len(grids))]
     paths: list[Path] = []
+    each = _part_bytes(surface, grid.cell * frame.scale)
     seen = np.empty(0, np.int64)
     while jobs:  # after the first round come the caps that cross into a tile away from its own points
         named = [(*job, folder / f"part{len(paths) + i}.npz") for i, job in enumerate(jobs)]
-        exits = workspace.run("meshing tiles", _mesh_part, named, plan)
+        exits = workspace.run("meshing tiles", _mesh_part, named, plan, each)
         paths += [path for *_, path in named]
         seen = np.concatenate([seen, *(border for border, _ in exits)])
         onward = unseen(np.concatenate([onward for _, onward in exits]), seen)
         jobs = [
             (number, seeds) for number, own in enumerate(grids) if len(seeds := onward[own.holds(onward)])
         ]
-    result = assemble(
-        paths, folder, frame, surface._overview._field.base.closed, info.units, options.streamed
-    )
-    if result is None:
+    places = [place for path in paths if (place := Place(str(path))).header()]
+    if not places:
         raise no_surface(grid.cell * frame.scale, usual)
-    return replace(result, cell_size=grid.cell * frame.scale)
+    closed = surface._overview._field.base.closed
+    result = assemble(places, workspace, each, frame, closed=closed, streamed=options.streamed)
+    return replace(result, mesh=replace(result.mesh, units=info.units), cell_size=grid.cell * frame.scale)
+
+
+def _part_bytes(surface: "TiledSurface", cell: float) -> float:
+    """The most memory that meshing one tile takes."""
+    triangles = TRIANGLES_PER_CELL * max(fitted.area for fitted in surface._tiles) / cell**2
+    return _FIELD_BYTES * surface.info.points / len(surface._tiles) + BYTES_PER_TRIANGLE * triangles
 
 
 def _cells_of(tile: Tile, grid: Grid) -> Grid:
@@ -86,13 +94,12 @@ def _cells_of(tile: Tile, grid: Grid) -> Grid:
     return grid._replace(low=low, high=high)
 
 
-def _mesh_part(plan: _Plan, job: tuple[int, np.ndarray | None, Path]) -> tuple[np.ndarray, np.ndarray]:
+def _mesh_part(plan: _Plan, job: tuple[int, np.ndarray | None, Path]) -> list[np.ndarray]:
     """Mesh from the seed cells, or from the tile's samples, unless that is done. Returns its exits."""
     number, seeds, path = job
     if not path.exists():
         write_archive(path, *_meshed(plan, number, seeds))
-    with Place(str(path)).opened() as archive:
-        return archive.read("border"), archive.read("onward")
+    return Place(str(path)).read("border", "onward")
 
 
 def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, parts.Arrays]:

@@ -1,5 +1,7 @@
-"""An array in a file, read a slice at a time so that it never becomes resident."""
+"""An array in several files, read a slice at a time so that it never becomes resident."""
 
+import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,31 +11,18 @@ _BLOCK = 4096
 
 
 class FileRows:
-    """Grows by `append`. Has the `len`, `shape`, `dtype` and indexing that the mesh writers use."""
+    """The raw rows of each file in turn. Has the `len`, `shape`, `dtype` and indexing that writers use."""
 
-    def __init__(self, path: Path, dtype: type, *row: int) -> None:
-        self.path, self.dtype, self.shape = path, np.dtype(dtype), (0, *row)
-        path.unlink(missing_ok=True)  # not truncated: an earlier mesh may still be mapped from it
+    def __init__(self, paths: Sequence[Path], counts: Sequence[int], dtype: type, *row: int) -> None:
+        self._paths, self._starts = paths, np.cumsum([0, *counts])
+        self.dtype, self.shape = np.dtype(dtype), (sum(counts), *row)
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def append(self, rows: np.ndarray) -> None:
-        with open(self.path, "ab") as file:
-            file.write(np.ascontiguousarray(rows, self.dtype).data)
-        self.shape = (len(self) + len(rows), *self.shape[1:])
-
     def __getitem__(self, rows: Any) -> np.ndarray:
         if isinstance(rows, slice):
-            start, stop, _ = rows.indices(len(self))
-            width = int(np.prod(self.shape[1:]))
-            flat = np.fromfile(
-                self.path,
-                self.dtype,
-                max(stop - start, 0) * width,
-                offset=start * width * self.dtype.itemsize,
-            )
-            return flat.reshape(-1, *self.shape[1:])
+            return self._read(*rows.indices(len(self))[:2])
         wanted = np.zeros(len(self) // _BLOCK + 1, bool)
         wanted[rows // _BLOCK] = True
         loaded = np.concatenate(
@@ -41,9 +30,30 @@ class FileRows:
         )
         return loaded[(np.cumsum(wanted) - 1)[rows // _BLOCK] * _BLOCK + rows % _BLOCK]
 
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        result = np.empty((max(stop - start, 0), *self.shape[1:]), self.dtype)
+        first, last = np.searchsorted(self._starts, [start + 1, stop]) - 1
+        for number in range(first, last + 1):
+            low, high = self._starts[number : number + 2]
+            piece = result[max(low - start, 0) : high - start]
+            with open(self._paths[number], "rb") as file:
+                file.seek(max(start - low, 0) * result.strides[0])
+                if file.readinto(piece.data) != piece.nbytes:
+                    raise OSError(f"{self._paths[number]} was cut short")
+        return result
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
 
-    def mapped(self) -> np.ndarray:
-        """An ordinary array, whose pages are read as they are used. Changing it leaves the file alone."""
-        return np.asarray(np.memmap(self.path, self.dtype, "c", shape=self.shape))
+    def mapped(self, path: Path) -> np.ndarray:
+        """Move the rows into one file, and give an ordinary array whose pages are read as they are used.
+
+        Changing the array leaves the file alone.
+        """
+        path.unlink(missing_ok=True)  # not truncated: an earlier mesh may still be mapped from it
+        with open(path, "wb") as whole:
+            for part in self._paths:
+                with open(part, "rb") as file:
+                    shutil.copyfileobj(file, whole, 1 << 20)
+                part.unlink()
+        return np.asarray(np.memmap(path, self.dtype, "c", shape=self.shape))

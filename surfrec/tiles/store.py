@@ -31,6 +31,14 @@ class Place(NamedTuple):
                 raise SurfrecError(f"{self.path}: was replaced by another model after it was opened")
             yield archive.under(self.prefix) if self.prefix else archive
 
+    def header(self) -> Any:
+        with self.opened() as archive:
+            return archive.header()
+
+    def read(self, *names: str) -> list[np.ndarray]:
+        with self.opened() as archive:
+            return [archive.read(name) for name in names]
+
 
 @dataclass(frozen=True, eq=False)
 class Contents:
@@ -89,8 +97,7 @@ class Copies(Mapping[str, np.ndarray]):
         if name in self._own:
             return self._own[name]
         prefix, _, rest = name.partition("/")
-        with self._places[prefix].opened() as archive:
-            return archive.read(rest)
+        return self._places[prefix].read(rest)[0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

@@ -1,6 +1,5 @@
-"""The folder that holds a run's tiles, and the machines that work on them."""
+"""The folder that holds a run's tiles, and who works on them."""
 
-import ctypes
 import errno
 import os
 import shutil
@@ -12,15 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from surfrec._progress import progress, watched_by
-from surfrec._threads import using_threads
+from surfrec._progress import progress
 from surfrec.errors import SurfrecError
 from surfrec.resources import Resources
+from surfrec.tiles.cluster import Cluster
+from surfrec.tiles.local import run_here
 
 Result = TypeVar("Result")
-
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
-_PATIENCE = 10  # seconds to wait for a scheduler, or for a worker to join it
 
 
 class Workspace:
@@ -29,10 +26,8 @@ class Workspace:
     def __init__(self, resources: Resources) -> None:
         self.resources = resources
         self._folder: Path | None = None
-        self._client = None if resources.scheduler is None else _connect(resources.scheduler)
-        self._closers: list[Callable[[], Any]] = []
-        if self._client is not resources.scheduler:
-            self._closers.append(self._client.close)  # type: ignore[union-attr]
+        self._cluster = None if resources.scheduler is None else Cluster(resources.scheduler)
+        self._closers: list[Callable[[], Any]] = [self._cluster.close] if self._cluster else []
         self._finalizer = weakref.finalize(self, _run_all, self._closers)
 
     @property
@@ -58,9 +53,9 @@ class Workspace:
                 f"{work_dir or error.filename}: cannot hold tiles: {error.strerror}"
             ) from error
         self._folder = folder = folder.resolve()
-        self._remove = lambda: shutil.rmtree(folder, ignore_errors=True)
+        self._remove = lambda: _remove(folder)
         self._closers.insert(0, self._remove)
-        if self._client and not all(self._client.run(os.path.isdir, str(folder)).values()):
+        if self._cluster and not self._cluster.sees(folder):
             raise SurfrecError(
                 f"{folder.parent}: not every Dask worker can see it; use a --work-dir that all share"
             )
@@ -95,47 +90,17 @@ class Workspace:
     def close(self) -> None:
         self._finalizer()
 
-    def run(self, stage: str, task: Callable[..., Result], jobs: Sequence[Any], shared: Any) -> list[Result]:
-        """`[task(shared, job) for job in jobs]`. Tasks must be safe to run again after a worker dies."""
+    def run(
+        self, stage: str, task: Callable[..., Result], jobs: Sequence[Any], shared: Any, each: float
+    ) -> list[Result]:
+        """`[task(shared, job) for job in jobs]`, where one task takes up to `each` bytes.
+
+        Tasks must be safe to run again after a worker dies.
+        """
         progress(stage)
-        if self._client is None:
-            results = []
-            for job in jobs:
-                with watched_by(None):
-                    results.append(task(shared, job))
-                _return_memory()
-                progress(stage, len(results) / len(jobs))
-            return results
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker, as_completed
-
-        futures = []
-        try:
-            futures = [self._client.submit(_on_one_thread, task, shared, job, pure=False) for job in jobs]
-            for done, future in enumerate(as_completed(futures, loop=self._client.loop), 1):
-                future.result()
-                progress(stage, done / len(jobs))
-            return self._client.gather(futures)
-        except KilledWorker as error:
-            raise SurfrecError(
-                "Dask workers keep dying on one tile; lower --memory-limit to fit theirs"
-            ) from error
-        except (CancelledError, ConnectionError, TimeoutError) as error:
-            raise SurfrecError("lost the Dask scheduler; with --work-dir, run again to resume") from error
-        finally:
-            for future in futures:
-                future.release()
-
-
-def _on_one_thread(task: Callable[..., Result], shared: Any, job: Any) -> Result:
-    # Dask has glibc hand every large block straight back, and faulting those in again is a sixth of a task.
-    _glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
-    _glibc("mallopt", _TRIM_THRESHOLD, 128 << 20)
-    with using_threads(1):  # a worker runs as many tasks at once as it has threads
-        result = task(shared, job)
-    _return_memory()
-    return result
+        if self._cluster:
+            return self._cluster.run(stage, task, jobs, shared)
+        return run_here(stage, task, jobs, shared, int(self.resources.spare() / each))
 
 
 def _run_all(closers: list[Callable[[], Any]]) -> None:
@@ -143,15 +108,11 @@ def _run_all(closers: list[Callable[[], Any]]) -> None:
         close()
 
 
-def _return_memory() -> None:
-    """Ask glibc for the free pages that it would otherwise keep from one tile to the next."""
-    _glibc("malloc_trim", 0)
-
-
-def _glibc(function: str, *arguments: int) -> None:
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # another C library
-            getattr(ctypes.CDLL(None), function)(*arguments)
+def _remove(folder: Path) -> None:
+    """Rename it first, so that a task still running on a worker cannot add to it."""
+    with suppress(OSError):
+        folder = folder.rename(folder.with_name(f"surfrec-tiles-{os.urandom(4).hex()}"))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _lock(folder: Path) -> Any:
@@ -166,24 +127,3 @@ def _lock(folder: Path) -> Any:
             file.close()
             raise SurfrecError(f"{folder}: another run is using these tiles") from None
     return file
-
-
-def _connect(scheduler: Any) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise SurfrecError('a scheduler needs Dask: install surfrec with its "dask" extra') from error
-    client = scheduler
-    if not isinstance(scheduler, Client):
-        try:
-            client = Client(str(scheduler), timeout=_PATIENCE / 2, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise SurfrecError(f"{scheduler}: cannot reach a Dask scheduler there") from error
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE)
-    except TimeoutError as error:
-        address = client.scheduler.address
-        if client is not scheduler:
-            client.close()
-        raise SurfrecError(f"{address}: the Dask scheduler has no workers") from error
-    return client

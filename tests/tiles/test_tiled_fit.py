@@ -16,8 +16,7 @@ from surfrec.cli.main import main
 from surfrec.meshing.options import MeshOptions
 from surfrec.resources import Resources
 from surfrec.spatial import distance_to_mesh
-from surfrec.tiles import fitting
-from surfrec.tiles.rows import FileRows
+from surfrec.tiles import detail
 
 
 @pytest.fixture(autouse=True)
@@ -120,15 +119,15 @@ def test_streamed_files_match_and_no_litter_is_left():
 @pytest.fixture
 def fitted_tiles(monkeypatch):
     """The tiles fitted so far. Appending an exception makes the third tile from then on raise it."""
-    numbers, original = [], fitting._fitted
+    numbers, original = [], detail._fitted
 
     def counting(plan, number, tile):
-        if len(numbers) == 3 and isinstance(numbers[0], BaseException):
+        if len(numbers) >= 3 and isinstance(numbers[0], BaseException):
             raise numbers[0]
         numbers.append(number)
         return original(plan, number, tile)
 
-    monkeypatch.setattr(fitting, "_fitted", counting)
+    monkeypatch.setattr(detail, "_fitted", counting)
     return numbers
 
 
@@ -138,7 +137,7 @@ def test_an_interrupted_run_resumes_but_only_with_the_same_input_and_options(fit
     count = len(fitted_tiles)
     fitted_tiles[:] = [KeyboardInterrupt()]
     with pytest.raises(KeyboardInterrupt):
-        tiled(points, normals, work_dir="work")
+        tiled(points, normals, work_dir="work", threads=1)
     moved = points.copy()
     moved[-1, 0] += 1e-9
     for cloud, options, fresh in (
@@ -163,9 +162,7 @@ def test_a_full_disk_gets_one_line_and_leaves_nothing(fitted_tiles, capsys, flag
     assert "No space left" in line and os.listdir() == ["in.ply"]
 
 
-def test_file_rows_read_back_what_was_appended(tmp_path):
-    rows, values = FileRows(tmp_path / "rows", np.float64, 3), np.random.default_rng(0).random((10_000, 3))
-    for piece in np.array_split(values, 3):
-        rows.append(piece)
-    index = np.array([[9999, 0], [4096, 17]])
-    assert np.array_equal(rows[index], values[index]) and np.array_equal(rows[9000:20_000], values[9000:])
+def test_the_mesh_does_not_depend_on_how_many_tiles_run_at_once():
+    cloud = torus(60_000)
+    alone, together = (tiled(*cloud, threads=threads).mesh(threads=threads) for threads in (1, 4))
+    assert np.array_equal(alone.vertices, together.vertices) and np.array_equal(alone.faces, together.faces)

@@ -1,0 +1,70 @@
+"""Matching the parts of a mesh by the vertices that they share, and numbering the whole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec.check import label_parts
+from surfrec.errors import SurfrecError
+from surfrec.meshing.finish import unsupported
+from surfrec.tiles.store import Place
+
+
+class Share(NamedTuple):
+    """What one part needs to know of the others.
+
+    Attributes:
+        place: where the part is.
+        kept: whether each of its pieces is supported once joined with the others.
+        start: the number, in the whole mesh, of the first vertex that it writes.
+        owned: for each shared vertex, whether this is the first copy, which is the one written.
+        numbers, positions: of those first copies.
+    """
+
+    place: Place
+    kept: np.ndarray
+    start: int
+    owned: np.ndarray
+    numbers: np.ndarray
+    positions: np.ndarray
+
+
+def written(label: np.ndarray, shared: np.ndarray, kept: np.ndarray, owned: np.ndarray) -> np.ndarray:
+    """Which of a part's vertices it writes, given the piece of each and the indices of the shared ones."""
+    new = kept[label]
+    new[shared[~owned]] = False
+    return new
+
+
+def match(places: list[Place]) -> tuple[list[Share], int, int]:
+    """The share of each part that keeps anything, and how many joined pieces are kept and are not."""
+    names = ("seams", "shared_label", "shared_vertices", "sizes", "supporters")
+    keys, labels, positions, sizes, supporters = zip(*(place.read(*names) for place in places), strict=True)
+    starts, cuts = np.cumsum([0, *map(len, sizes)]), np.cumsum([len(part) for part in keys])[:-1]
+    label = np.concatenate([part + start for part, start in zip(labels, starts, strict=False)])
+    _, first, joint = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
+    original, alone = first[joint], np.arange(starts[-1])
+    links = np.c_[np.r_[label, alone], np.r_[label[original], alone]]
+    piece, count = label_parts(links[:, [0, 1, 1]].astype(np.int32), starts[-1])
+    stray = unsupported(*(np.bincount(piece, np.concatenate(counts)) for counts in (supporters, sizes)))
+    kept, owned = np.split(~stray[piece], starts[1:-1]), np.split(original == np.arange(len(joint)), cuts)
+    firsts, numbers = _numbered(places, kept, owned)
+    agreed = (np.split(np.concatenate(column)[original], cuts) for column in (numbers, positions))
+    shares = map(Share, places, kept, firsts, owned, *agreed)
+    strays = int(np.count_nonzero(stray))
+    return [share for share in shares if share.kept.any()], count - strays, strays
+
+
+def _numbered(
+    places: list[Place], kept: list[np.ndarray], owned: list[np.ndarray]
+) -> tuple[list[int], list[np.ndarray]]:
+    """The number of each part's first vertex, and of the shared vertices that it owns."""
+    starts, numbers = [0], []
+    for place, *choices in zip(places, kept, owned, strict=True):
+        label, shared = place.read("label", "shared")
+        so_far = np.cumsum(written(label, shared, *choices))
+        numbers.append(starts[-1] + so_far[shared] - 1)
+        starts.append(starts[-1] + int(so_far[-1]))
+    if starts[-1] >= 2**31:
+        raise SurfrecError("the mesh has more than 2^31 vertices; use a larger cell size")
+    return starts[:-1], numbers
