@@ -16,6 +16,7 @@ BYTES_PER_TILE_POINT = 1.2 * BYTES_PER_POINT
 """The same for a tile, which has a margin too."""
 
 _LEAST = 150 << 20  # Python, NumPy and the compiled loops
+_COMPILING = 270 << 20  # the same on a first run, with the compiler
 _LEAST_FOR_TILES = 350 << 20
 _SMALL_TILE_POINTS, _MOST_TILE_POINTS = 250_000, 1_000_000
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", re.IGNORECASE)
@@ -64,10 +65,12 @@ class Resources:
         return cls(memory, scheduler, work_dir, beside)
 
     def needs_tiles(self, points: int) -> bool:
-        needed = _LEAST + BYTES_PER_POINT * points
         if self.scheduler is not None:
             return True
-        return needed > self.memory if self.memory else points > 500_000 and needed > self.limit()
+        if self.memory is None and points <= 500_000:
+            return False
+        limit = self.limit()
+        return BYTES_PER_POINT * points > limit - (_LEAST if limit < _LEAST_FOR_TILES else _COMPILING)
 
     def limit(self) -> int:
         return self.memory or int(0.7 * available_memory())
@@ -77,7 +80,7 @@ class Resources:
         limit = self.limit()
         if limit < _LEAST_FOR_TILES:
             raise _too_small(limit, _LEAST_FOR_TILES)
-        return limit - min(400 << 20, limit * 3 // 5)
+        return limit - min(400 << 20, max(_COMPILING, limit * 3 // 5))
 
     def tile_points(self) -> int:
         """The most points in a tile, its margin aside: room for two at once, unless they would be small."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -110,8 +111,14 @@ class Surface(ABC):
 
         show(self, reference=reference, screenshot=screenshot)
 
-    def _use(self, resources: Resources) -> None:  # noqa: B027
+    def _use(self, resources: Resources) -> None:
         """Say what a loaded model may use for meshing, if it works outside memory."""
+        if resources.scheduler is not None:
+            self.info.warnings.append("the model has no tiles, so it was meshed without the scheduler")
+
+    def _resumable(self) -> AbstractContextManager[None]:
+        """A block whose failure leaves finished tiles in the work directory."""
+        return nullcontext()
 
     def _release(self) -> None:  # noqa: B027
         """Give up whatever the surface keeps outside memory. It cannot be used afterwards."""

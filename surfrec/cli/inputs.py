@@ -1,4 +1,4 @@
-"""The options that say how clouds are read and fitted, shared by `fit` and `view`."""
+"""The options that say how clouds are read, fitted and meshed, shared by `fit` and `view`."""
 
 import argparse
 import os
@@ -56,6 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="LENGTH",
         help="refine only where the fit is farther than this from the points",
+    )
+
+
+def add_cell_size(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--cell-size",
+        type=float,
+        metavar="LENGTH",
+        help="about the triangles' size (default: from the spacing)",
     )
 
 

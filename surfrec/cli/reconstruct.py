@@ -49,12 +49,7 @@ def add_mesh_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_shared_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("meshing")
-    group.add_argument(
-        "--cell-size",
-        type=float,
-        metavar="LENGTH",
-        help="about the triangles' size (default: from the spacing)",
-    )
+    inputs.add_cell_size(group)
     group.add_argument(
         "--offset",
         type=float,
@@ -135,21 +130,25 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, Mes
     shape = (arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp)
     options = MeshOptions(*shape, memory=resources.mesh_memory(), streamed=not (whole or arguments.view))
     if arguments.scheduler:
+        import logging
+
         gc.enable()
+        logging.disable()  # Dask logs tracebacks for the faults that get one line here
     with using_threads(arguments.threads), ExitStack() as cleanup:
         with reporter.watching():
             surface = obtain(resources, options)
             cleanup.callback(surface._release)
             surface.info.units = arguments.input_units or surface.info.units
-            if arguments.save_model:
-                progress("saving the model")
-                surface.save(arguments.save_model)
-            with inputs.naming(arguments.inputs):
-                result = surface._extract(options)
-                if whole:
-                    _require_memory(len(result.mesh.faces), resources)
-            progress("writing")
-            written = export.write_outputs(result.mesh, arguments)
+            with surface._resumable():
+                if arguments.save_model:
+                    progress("saving the model")
+                    surface.save(arguments.save_model)
+                with inputs.naming(arguments.inputs):
+                    result = surface._extract(options)
+                    if whole:
+                        _require_memory(len(result.mesh.faces), resources)
+                progress("writing")
+                written = export.write_outputs(result.mesh, arguments)
         _tell(
             arguments, surface, result, written, reporter.seconds | {"total": time.perf_counter() - started}
         )

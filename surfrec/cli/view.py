@@ -50,12 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     inputs.add_arguments(parser)
     group = parser.add_argument_group("meshing and running")
-    group.add_argument(
-        "--cell-size",
-        type=float,
-        metavar="LENGTH",
-        help="about the triangles' size (default: from the spacing)",
-    )
+    inputs.add_cell_size(group)
     group.add_argument("--threads", type=int, metavar="N", help="default: every core")
     group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.epilog = "In the window, H lists the keys."

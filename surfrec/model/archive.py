@@ -16,7 +16,7 @@ from surfrec._files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.model import HEADER
 
-_FAULTS = (
+FAULTS = (
     zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError,
     OverflowError, RuntimeError, SyntaxError, TokenError,
 )  # fmt: skip
@@ -29,7 +29,7 @@ def blamed_on(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise SurfrecError(f"{path}: cannot read: {error.strerror or error}") from error
-    except _FAULTS as error:
+    except FAULTS as error:
         if isinstance(error, SurfrecError) and str(error).startswith(f"{path}: "):
             raise
         raise SurfrecError(f"{path}: is damaged, or is not a surfrec model ({error})") from error

@@ -12,7 +12,8 @@ from surfrec._progress import progress, watched_by
 from surfrec.errors import SurfrecError
 from surfrec.implicit import ImplicitSurface
 from surfrec.info import FitInfo
-from surfrec.meshing.options import MeshOptions, require_room
+from surfrec.meshing.contour import default_cell
+from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions, require_room
 from surfrec.model.saving import write_archive
 from surfrec.pipeline import fit_cloud
 from surfrec.prepare.normals import Story
@@ -22,6 +23,7 @@ from surfrec.source import Source
 from surfrec.tiles import spool
 from surfrec.tiles.detail import Plan, fit_tile, tile_file
 from surfrec.tiles.layout import Layout, divide, within
+from surfrec.tiles.meshing import DISK_BYTES
 from surfrec.tiles.store import Place
 from surfrec.tiles.surface import Fitted, TiledSurface
 from surfrec.tiles.workspace import Workspace
@@ -64,12 +66,15 @@ def _fit(
         require_room(options.cell_size, max(areas), scale, memory=workspace.resources.tile_mesh_memory())
 
     stamp = hashlib.sha256(repr((__version__, found.digest, settings, tiles)).encode()).hexdigest()
-    folder = workspace.open(stamp)
+    workspace.identity = stamp
+    folder = workspace.folder
     plan = Plan(
         folder, Place(str(folder / "overview.npz")), settings, spool.record_type(found.sample, settings)
     )
     wanted = {number for number in range(len(tiles)) if not tile_file(folder, number).exists()}
-    workspace.require_space(found.count * len(wanted) / len(tiles) * _MODEL_BYTES)
+    if wanted:
+        mesh = _triangles(overview, found.count, options) * DISK_BYTES
+        workspace.require_space(found.count * len(wanted) / len(tiles) * _MODEL_BYTES + mesh)
     write_archive(plan.overview.path, {}, overview._state()[1])
     if wanted:
         progress("tiling")
@@ -88,6 +93,14 @@ def _fit(
     if resumed := len(tiles) - len(wanted):
         info.notes.append(f"resumed with {resumed:,} of them fitted already")
     return TiledSurface(info, overview, plan.overview, fitted, stamp, workspace)
+
+
+def _triangles(overview: ImplicitSurface, count: int, options: MeshOptions | None) -> float:
+    """About how many the mesh will have, if one is to follow."""
+    if options is None:
+        return 0
+    areas = overview._support.areas * np.float64(overview._frame.scale) ** 2
+    return TRIANGLES_PER_CELL * areas.sum() / (options.cell_size or default_cell(areas, count)) ** 2
 
 
 def _layout(overview: ImplicitSurface, thinning: float, size: int) -> Layout:

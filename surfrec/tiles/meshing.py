@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _PAD = 2  # cells beyond a tile's own that its vertices can reach
 _FIELD_BYTES = 400  # in memory, for each point of a mean tile; the fullest has up to 1.6 times as many
-_DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
+DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def mesh_tiles(surface: "TiledSurface", grid: Grid, usual: float, options: MeshO
     )
     if not folder.exists():
         cells = info.spacing**2 * info.samples / (grid.cell * frame.scale) ** 2
-        workspace.require_space(TRIANGLES_PER_CELL * cells * _DISK_BYTES)
+        workspace.require_space(TRIANGLES_PER_CELL * cells * DISK_BYTES)
         folder.mkdir()
     grids = [_cells_of(fitted.tile, grid) for fitted in plan.tiles]
     jobs: list[tuple[int, np.ndarray | None]] = [(number, None) for number in range(len(grids))]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -119,7 +120,10 @@ class TiledSurface(Surface):
 
     def _use(self, resources: Resources) -> None:
         self._workspace.close()
-        self._workspace = Workspace(resources)
+        self._workspace = Workspace(resources, f"mesh {self._stamp}")
+
+    def _resumable(self) -> AbstractContextManager[None]:
+        return self._workspace.guarded()
 
     def _release(self) -> None:
         self._workspace.close()

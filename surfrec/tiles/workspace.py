@@ -1,18 +1,23 @@
 """The folder that holds a run's tiles, and who works on them."""
 
 import errno
+import hashlib
 import os
 import shutil
 import sys
 import tempfile
 import weakref
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
+from surfrec import __version__
 from surfrec._progress import progress
 from surfrec.errors import SurfrecError
+from surfrec.model.archive import FAULTS
 from surfrec.resources import Resources
 from surfrec.tiles.cluster import Cluster
 from surfrec.tiles.local import run_here
@@ -21,45 +26,49 @@ Result = TypeVar("Result")
 
 
 class Workspace:
-    """Runs tasks here or on Dask. Its folder goes when it does, unless a failed run can resume from it."""
+    """Runs tasks here or on Dask. Its folder goes when it does, unless a failed run can resume from it.
 
-    def __init__(self, resources: Resources) -> None:
-        self.resources = resources
+    In a work directory the folder is named after `identity`, so that only the same run finds it.
+    """
+
+    def __init__(self, resources: Resources, identity: str | None = None) -> None:
+        self.resources, self.identity = resources, identity
         self._folder: Path | None = None
         self._cluster = None if resources.scheduler is None else Cluster(resources.scheduler)
         self._closers: list[Callable[[], Any]] = [self._cluster.close] if self._cluster else []
         self._finalizer = weakref.finalize(self, _run_all, self._closers)
+        self._resumable = False
 
     @property
     def folder(self) -> Path:
-        return self._folder or self.open(None)
-
-    def open(self, identity: str | None) -> Path:
-        """Make the folder. In a work directory it is named after the run, so only the same run finds it."""
-        work_dir = self.resources.work_dir
-        try:
-            if work_dir is not None:
-                os.makedirs(work_dir, exist_ok=True)
-            if work_dir is None or identity is None:
-                folder = Path(
-                    tempfile.mkdtemp(prefix="surfrec-tiles-", dir=work_dir or self.resources.beside)
+        """Made on first use."""
+        if self._folder is None:
+            try:
+                self._folder = self._claim().resolve()
+            except OSError as error:
+                where = self.resources.work_dir or error.filename
+                raise SurfrecError(f"{where}: cannot hold tiles: {error.strerror}") from error
+            self._remove = partial(_remove, self._folder)
+            self._closers.insert(0, self._remove)
+            if self._cluster and not self._cluster.sees(self._folder):
+                raise SurfrecError(
+                    f"{self._folder.parent}: not every Dask worker can see it; use a shared --work-dir"
                 )
-            else:
-                folder = Path(work_dir, f"surfrec-{identity[:24]}")
-                folder.mkdir(exist_ok=True)
-            self._closers.append(_lock(folder).close)
-        except OSError as error:
-            raise SurfrecError(
-                f"{work_dir or error.filename}: cannot hold tiles: {error.strerror}"
-            ) from error
-        self._folder = folder = folder.resolve()
-        self._remove = lambda: _remove(folder)
-        self._closers.insert(0, self._remove)
-        if self._cluster and not self._cluster.sees(folder):
-            raise SurfrecError(
-                f"{folder.parent}: not every Dask worker can see it; use a --work-dir that all share"
-            )
-        return folder
+        return self._folder
+
+    def _claim(self) -> Path:
+        """The run's own folder in the work directory, unless it is in use; otherwise a new one."""
+        if (work_dir := self.resources.work_dir) is not None:
+            os.makedirs(work_dir, exist_ok=True)
+        if work_dir is not None and self.identity is not None:
+            name = hashlib.sha256(f"{__version__} {self.identity}".encode()).hexdigest()[:24]
+            (folder := Path(work_dir, f"surfrec-{name}")).mkdir(exist_ok=True)
+            if lock := _lock(folder):
+                self._closers.append(lock.close)
+                self._resumable = True
+                _drop_damaged(folder)
+                return folder
+        return Path(tempfile.mkdtemp(prefix="surfrec-tiles-", dir=work_dir or self.resources.beside))
 
     def require_space(self, size: float) -> None:
         if (free := shutil.disk_usage(self.folder).free) < size:
@@ -77,10 +86,8 @@ class Workspace:
         except BaseException as error:
             cause = error if isinstance(error, OSError) else error.__cause__
             full = getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            resumable = (
-                self.resources.work_dir is not None and self._folder and any(self._folder.glob("tile*.npz"))
-            )
-            if resumable and not full and self._remove in self._closers:
+            finished = self._resumable and any(path.stem != "overview" for path in self.folder.rglob("*.npz"))
+            if finished and not full and self._remove in self._closers:
                 self._closers.remove(self._remove)
             if isinstance(error, OSError):
                 where = self._folder.parent if self._folder else error.filename
@@ -115,8 +122,17 @@ def _remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _lock(folder: Path) -> Any:
-    """An open file that keeps other runs out of the folder until it is closed or its process ends."""
+def _drop_damaged(folder: Path) -> None:
+    """Remove the archives that a power cut left incomplete, so that they are made again."""
+    for path in folder.rglob("*.npz"):
+        with suppress(OSError, *FAULTS), zipfile.ZipFile(path) as archive:
+            if archive.testzip() is None:
+                continue
+        path.unlink()
+
+
+def _lock(folder: Path) -> IO[bytes] | None:
+    """An open file that keeps other runs out until it is closed or its process ends; None if one is in."""
     file = open(folder / "lock", "wb")  # noqa: SIM115
     if sys.platform != "win32":
         import fcntl
@@ -125,5 +141,5 @@ def _lock(folder: Path) -> Any:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             file.close()
-            raise SurfrecError(f"{folder}: another run is using these tiles") from None
+            return None
     return file

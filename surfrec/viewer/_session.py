@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.info import FitInfo
 from surfrec.meshing.finish import Extraction
-from surfrec.meshing.options import MeshOptions
+from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
 from surfrec.surface import Anatomy, Surface
 from surfrec.viewer._deviation import Reference
 from surfrec.viewer._keep import export, title_of
@@ -23,7 +24,7 @@ from surfrec.viewer._space import Space
 from surfrec.viewer._start import AXES, COLORINGS, Start
 from surfrec.viewer._worker import Worker
 
-DRAFT_TRIANGLES = 60_000
+DRAFT_TRIANGLES, MOST_TRIANGLES = 60_000, 10_000_000
 ISO_STEPS = 50
 _SURVEYS = (".las", ".laz", ".e57", ".ptx", ".pts")
 
@@ -69,6 +70,9 @@ class Session:
         self.message, self.alarmed, self.helping = "", False, False
         self.worker = Worker()
         self._cell_size, self._exporting = extraction.cell_size if extraction else start.cell_size, False
+        if self._cell_size is None and (cell := _cell_for_drawing(info)):
+            self._cell_size = cell
+            self.say(f"Shown with a cell size of {cell:.3g}, coarser than surfrec mesh would use")
         self._fitted: dict[bool, Shape] = {}  # the finished fit's mesh (False) and draft (True)
         first = Shape.of(extraction or surface._extract(self._options(False)), self.space, reference)
         self.shape: Shape | None = first
@@ -249,6 +253,12 @@ class Session:
         failed: Callable[[str], None] | None = None,
     ) -> None:
         self.worker.submit(name, work, done, failed or partial(self.say, alarmed=True))
+
+
+def _cell_for_drawing(info: FitInfo) -> float | None:
+    """The cell size that gives `MOST_TRIANGLES`, if the default would give more."""
+    spacings = math.sqrt(TRIANGLES_PER_CELL * info.samples / MOST_TRIANGLES)
+    return info.spacing * spacings if spacings > 1.3 else None
 
 
 def _iso_reach(surface: Surface, shape: Shape, space: Space) -> float:

@@ -2,7 +2,9 @@
 
 import errno
 import os
+import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,11 +14,12 @@ from synthetic import UTM, as_trimesh, assert_solid, off_torus, sampled, sphere,
 import surfrec
 from surfrec import SurfrecError
 from surfrec.check import topology
+from surfrec.cli import export
 from surfrec.cli.main import main
 from surfrec.meshing.options import MeshOptions
 from surfrec.resources import Resources
 from surfrec.spatial import distance_to_mesh
-from surfrec.tiles import detail
+from surfrec.tiles import detail, meshing
 
 
 @pytest.fixture(autouse=True)
@@ -166,3 +169,49 @@ def test_the_mesh_does_not_depend_on_how_many_tiles_run_at_once():
     cloud = torus(60_000)
     alone, together = (tiled(*cloud, threads=threads).mesh(threads=threads) for threads in (1, 4))
     assert np.array_equal(alone.vertices, together.vertices) and np.array_equal(alone.faces, together.faces)
+
+
+def test_a_damaged_tile_is_fitted_again(fitted_tiles):
+    cloud = torus(60_000)
+    fitted_tiles.append(KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        tiled(*cloud, work_dir="work", threads=1)
+    (tile,) = Path("work").glob("*/tile1.npz")
+    with open(tile, "r+b") as file:
+        file.seek(tile.stat().st_size // 2)
+        file.write(bytes(range(200)))
+    fitted_tiles.clear()
+    assert_solid(tiled(*cloud, work_dir="work").mesh(), euler=0)
+    assert 0 not in fitted_tiles and 1 in fitted_tiles
+
+
+def test_a_fit_can_be_repeated_while_the_first_is_in_use():
+    first, second = (tiled(*torus(50_000), work_dir="work") for _ in range(2))
+    expected = first.mesh().vertices.copy()
+    del first
+    assert np.array_equal(second.mesh().vertices, expected)
+
+
+@pytest.mark.parametrize("command", [["fit", "in.ply", "--memory-limit", "1GB"], ["mesh", "model.npz"]])
+def test_an_interruption_while_writing_loses_no_tile(monkeypatch, command):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    write_cloud(Path("in.ply"), *torus(50_000))
+    tiled("in.ply").save("model.npz")
+    words = [*command, "-o", "out.ply", "--work-dir", "work"]
+    with monkeypatch.context() as patch:
+        patch.setattr(export, "write_outputs", interrupt)
+        assert main(words) == 130
+    monkeypatch.setattr(detail, "_fitted", interrupt)
+    monkeypatch.setattr(meshing, "_meshed", interrupt)
+    assert main(words) == 0 and os.listdir("work") == []
+    assert trimesh.load("out.ply").is_watertight
+
+
+def test_room_for_the_mesh_is_asked_for_before_any_tile_is_fitted(monkeypatch, fitted_tiles, capsys):
+    write_cloud(Path("in.ply"), *torus(50_000))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=50_000 * 250))
+    assert main(["fit", "in.ply", "--memory-limit", "1GB", "-q"]) == 1
+    assert "not enough disk space" in capsys.readouterr().err
+    assert not fitted_tiles and os.listdir() == ["in.ply"]

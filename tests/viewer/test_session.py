@@ -149,3 +149,10 @@ def test_numbers_are_short_and_coordinates_keep_their_digits():
         "12300",
     ]
     assert coordinate(5405590.12345, 20) == "5405590.123"
+
+
+def test_a_huge_model_is_drawn_coarser_unless_a_cell_size_is_given(ball, monkeypatch):
+    monkeypatch.setattr(_session, "MOST_TRIANGLES", ball.info.samples // 2)
+    coarse, asked = Session(ball, Start()), Session(ball, Start(cell_size=CELL))
+    assert coarse.shape.triangles == pytest.approx(ball.info.samples // 2, rel=0.15)
+    assert "coarser" in coarse.message and not asked.message and asked.shape.extraction.cell_size == CELL
