@@ -111,6 +111,10 @@ class Surface(ABC):
 
         show(self, reference=reference, screenshot=screenshot)
 
+    def _shown(self, points: np.ndarray, level: int) -> np.ndarray:
+        """The values that the viewer draws at finite points, and whose level sets `MeshOptions.iso` names."""
+        return self(points, level=level)
+
     def _use(self, resources: Resources) -> None:
         """Say what a loaded model may use for meshing, if it works outside memory."""
         if resources.scheduler is not None:

@@ -33,7 +33,7 @@ def on_first_compile(say: Callable[[str], None]) -> Iterator[None]:
 
 def _announce() -> None:
     while _listeners:
-        _listeners.pop()("compiling for this processor; later runs reuse the result and start at once")
+        _listeners.pop()("compiling the steps that have not run on this machine before; they are kept")
 
 
 class CompiledLoop(Deferred):

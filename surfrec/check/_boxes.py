@@ -10,7 +10,8 @@ import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
-from surfrec.check._triangles import Triangle, Vector, row, span, squared_distance, triangle_at
+from surfrec._vectors import Vector, row
+from surfrec.check._triangles import Triangle, span, squared_distance, triangle_at
 
 LEAF = 4
 Box = tuple[float, float, float, float, float, float]

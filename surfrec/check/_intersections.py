@@ -4,9 +4,10 @@ import numpy as np
 
 from surfrec._jit import lean
 from surfrec._threads import in_ranges
+from surfrec._vectors import dot, row
 from surfrec.check._boxes import Tree, box_of, build, next_face
 from surfrec.check._parts import checked_faces
-from surfrec.check._triangles import dot, intersect, normal_of, row, triangle_at
+from surfrec.check._triangles import intersect, normal_of, triangle_at
 
 _FOLDED_FLAT = 1 - 1e-12  # the cosine between two triangles that lie on each other
 

@@ -7,41 +7,15 @@ positions, so survey coordinates need no centring.
 import numpy as np
 
 from surfrec._jit import inlined, lean
+from surfrec._vectors import Vector, along, cross, dot, minus, row
 
-Vector = tuple[float, float, float]
 Triangle = tuple[Vector, Vector, Vector]
 Corners = tuple[int, int, int]
 
 
 @inlined
-def row(array: np.ndarray, index: int) -> tuple:
-    at = np.uint64(index)  # unsigned, to spare the test for a negative index
-    return array[at, 0], array[at, 1], array[at, 2]
-
-
-@inlined
 def triangle_at(points: np.ndarray, corners: Corners) -> Triangle:
     return row(points, corners[0]), row(points, corners[1]), row(points, corners[2])
-
-
-@inlined
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inlined
-def along(a: Vector, step: Vector, amount: float) -> Vector:
-    return a[0] + amount * step[0], a[1] + amount * step[1], a[2] + amount * step[2]
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inlined

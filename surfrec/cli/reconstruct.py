@@ -77,7 +77,7 @@ def _add_shared_arguments(parser: argparse.ArgumentParser) -> argparse._Argument
     group.add_argument(
         "--work-dir",
         metavar="FOLDER",
-        help="where tiles go, and an interrupted run resumes from (default: beside the output)",
+        help="keep tiles here, so that an interrupted run can resume (default: a temporary folder)",
     )
     group.add_argument("--scheduler", metavar="ADDRESS", help="run the tiles on this Dask scheduler")
     group.add_argument("--report", metavar="REPORT.json", help="write the summary as JSON")

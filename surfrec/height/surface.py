@@ -72,6 +72,12 @@ class HeightSurface(Surface):
             normals[:, axis] += above * change / (2 * step * self._frame.scale)
         return np.c_[values, normals]
 
+    def _shown(self, points: np.ndarray, level: int) -> np.ndarray:
+        """The height above the sheet. Dividing by the slope would streak a slice of steep or rough data."""
+        rows = points.reshape(-1, 3)
+        sheet = self._relief.up_to(level).function(to_plan(self._frame, rows))
+        return (rows[:, 2] - self._frame.origin[2] - sheet).reshape(points.shape[:-1])
+
     def _extract(self, options: MeshOptions) -> Extraction:
         if options.offset:
             raise SurfrecError("a height field has no inside to offset; give it a thickness with --base")
@@ -82,8 +88,7 @@ class HeightSurface(Surface):
         require_room(cell * scale, sum(map(signed_area, self._rings)) * scale**2, extent * scale)
         sheet = Sheet.inside(self._rings, min(cell, extent))
         vertices = self._lifted(relief, sheet.plan)
-        if options.iso:
-            vertices[:, 2] += options.iso / self._normals(relief, sheet.plan)[:, 2]
+        vertices[:, 2] += options.iso
         faces = sheet.faces(vertices[:, 2])
 
         progress("measuring")

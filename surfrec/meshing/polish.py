@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._jit import inlined, lean
+from surfrec._vectors import cross, dot, minus, row
 from surfrec.meshing.brick import Piece
 
 _RELAXATIONS = 2
@@ -53,31 +54,15 @@ def _relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: i
 
 
 @inlined
-def _at(rows: np.ndarray, i: int) -> tuple[float, float, float]:
-    return rows[i, 0], rows[i, 1], rows[i, 2]
-
-
-@inlined
-def _minus(a: Any, b: Any) -> tuple[float, float, float]:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inlined
-def _dot(a: Any, b: Any) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
 def _sag(vertices: np.ndarray, normals: np.ndarray, a: int, b: int) -> float:
     """Eight times the height of the surface over the middle of an edge, from its ends' normals."""
-    return _dot(_minus(_at(vertices, b), _at(vertices, a)), _minus(_at(normals, b), _at(normals, a)))
+    return dot(minus(row(vertices, b), row(vertices, a)), minus(row(normals, b), row(normals, a)))
 
 
 @inlined
 def _cross(vertices: np.ndarray, a: int, b: int, c: int) -> tuple[float, float, float]:
     """Twice a triangle's area, along its normal."""
-    u, v = _minus(_at(vertices, b), _at(vertices, a)), _minus(_at(vertices, c), _at(vertices, a))
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+    return cross(minus(row(vertices, b), row(vertices, a)), minus(row(vertices, c), row(vertices, a)))
 
 
 @inlined
@@ -101,7 +86,7 @@ def _settle(
             )
     longest = np.float32(0.4 * cell)
     for i in range(len(vertices)):
-        inverse = np.float32(1) / np.sqrt(_dot(_at(normals, i), _at(normals, i)) + np.float32(1e-36))
+        inverse = np.float32(1) / np.sqrt(dot(row(normals, i), row(normals, i)) + np.float32(1e-36))
         step = min(max(values[i], -longest), longest)
         for axis in range(3):
             normals[i, axis] *= inverse
@@ -123,7 +108,7 @@ def _settle(
             a, b, c = _corners(faces, face)
             normal = _cross(vertices, a, b, c)
             if (
-                _dot(normal, _at(normals, a)) + _dot(normal, _at(normals, b)) + _dot(normal, _at(normals, c))
+                dot(normal, row(normals, a)) + dot(normal, row(normals, b)) + dot(normal, row(normals, c))
                 > smallest
             ):
                 continue

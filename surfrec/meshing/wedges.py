@@ -7,6 +7,7 @@ import numpy as np
 from surfrec._jit import inlined, lean
 from surfrec._simd import buffer
 from surfrec._threads import in_ranges
+from surfrec._vectors import dot
 
 CREASE = 0.9135
 """Normals whose cosine is below this, 24 degrees apart, lie on different faces."""
@@ -53,11 +54,6 @@ def _row(table: Any, row: int) -> tuple[float, float, float]:
 
 
 @inlined
-def _dot(a: Any, b: Any) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
 def _plus(a: Any, scale: float, b: Any) -> tuple[float, float, float]:
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
@@ -74,7 +70,7 @@ def _active(normals: Any, heights: Any, convex: Any, count: int, x: Any) -> tupl
     for step in range(3):
         k = (last + 1 + step) % 3
         if k < count:
-            height = heights[k] + _dot(_row(normals, k), x)
+            height = heights[k] + dot(_row(normals, k), x)
             if best < 0 or (height > value) == (convex[last if step == 1 else (last + 1) % 3] > 0):
                 best, value = k, height
     return best, value
@@ -88,9 +84,9 @@ def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]
         change = 0.0
         for k in range(3):
             if members >> k & 1:
-                miss = wanted[k] - _dot(_row(normals, k), x)
+                miss = wanted[k] - dot(_row(normals, k), x)
                 x, change = _plus(x, miss, _row(normals, k)), change + miss * miss
-        if change <= 1e-8 * _dot(x, x):
+        if change <= 1e-8 * dot(x, x):
             break
     return x
 
@@ -105,24 +101,24 @@ def _group(
     for seed in range(size):
         own, fresh = _row(theirs, seed), count < 3 and not taken >> seed & 1
         for k in range(count):
-            fresh &= _dot(own, _row(normals, k)) < CREASE
+            fresh &= dot(own, _row(normals, k)) < CREASE
         if not fresh:
             continue
         normal, centre, mass, bulge, members, joined = _ZERO, _ZERO, 0.0, 0.0, 0, 0
         for rank in range(seed, size):
             offset, other = _row(offsets, rank), _row(theirs, rank)
-            step = _dot(_plus(offset, -1.0, _row(offsets, seed)), _plus(own, 1.0, other)) / 2
-            if not taken >> rank & 1 and _dot(own, other) > CREASE and abs(step) < 2 * slack:
-                weight = 1 / (_dot(offset, offset) + 0.01 * reach2 + 100 * noise * noise) ** 2
+            step = dot(_plus(offset, -1.0, _row(offsets, seed)), _plus(own, 1.0, other)) / 2
+            if not taken >> rank & 1 and dot(own, other) > CREASE and abs(step) < 2 * slack:
+                weight = 1 / (dot(offset, offset) + 0.01 * reach2 + 100 * noise * noise) ** 2
                 normal, centre = _plus(normal, weight, other), _plus(centre, weight, offset)
-                mass, bulge = mass + weight, bulge + weight * _dot(offset, other)
+                mass, bulge = mass + weight, bulge + weight * dot(offset, other)
                 members, joined = members + 1, joined | 1 << rank
         if members >= (3 if noise else 1):
             for axis in range(3):
-                normals[3 * count + axis] = normal[axis] / np.sqrt(_dot(normal, normal))
+                normals[3 * count + axis] = normal[axis] / np.sqrt(dot(normal, normal))
                 centres[3 * count + axis] = centre[axis] / mass
             # Chords of a curved face are square to the mean of their ends' normals.
-            heights[count] = -(bulge / mass + _dot(_row(centres, count), _row(normals, count))) / 2
+            heights[count] = -(bulge / mass + dot(_row(centres, count), _row(normals, count))) / 2
             count, placed, taken = count + 1, placed + members, taken | joined
     return count if placed >= (0.6 if noise else 0.7) * size else 0
 
@@ -140,13 +136,13 @@ def _fit(
             for axis in range(3):
                 offsets[3 * rank + axis] = points[around[v, rank], axis] - places[v, axis]
                 theirs[3 * rank + axis] = sample_normals[around[v, rank], axis]
-        reach2 = _dot(_row(offsets, size - 1), _row(offsets, size - 1))
+        reach2 = dot(_row(offsets, size - 1), _row(offsets, size - 1))
         slack = _SLACK * np.sqrt(reach2) + 1.5 * noise
         count = _group(offsets, theirs, size, reach2, slack, noise, normals, centres, heights)
         for k in range(3):
             a, b = (k + 1) % 3, (k + 2) % 3
             turn = _plus(_row(normals, a), -1.0, _row(normals, b))
-            convex[k] = max(a, b) < count and _dot(_plus(_row(centres, a), -1.0, _row(centres, b)), turn) > 0
+            convex[k] = max(a, b) < count and dot(_plus(_row(centres, a), -1.0, _row(centres, b)), turn) > 0
         misfit = 0.0  # a fillet, or any smooth bend, leaves samples off the planes
         for rank in range(size // 4):
             misfit = max(misfit, abs(_active(normals, heights, convex, count, _row(offsets, rank))[1]))
@@ -158,9 +154,9 @@ def _fit(
         for k in range(3):
             wanted[k] = -height
         move, own = _meet(normals, wanted, (1 << count) - 1), _row(normals, face)
-        move = _plus(move, -heights[face] - _dot(own, move), own)
+        move = _plus(move, -heights[face] - dot(own, move), own)
         for k in range(count):
-            wanted[k] = -heights[k] - _dot(_row(normals, k), move)
+            wanted[k] = -heights[k] - dot(_row(normals, k), move)
         kind, place = FACE, move
         for members in (3, 5, 6, 7):
             if not (members >> face & 1 and members < 1 << count):
@@ -169,14 +165,14 @@ def _fit(
             there, limit = _plus(move, 1.0, shift), (_CORNER if members == 7 else _SNAP) * cell
             miss = abs(_active(normals, heights, convex, count, there)[1])
             for k in range(count):
-                miss += abs(wanted[k] - _dot(_row(normals, k), shift)) * (members >> k & 1)
-            if miss > 0.02 * cell or _dot(shift, shift) > limit * limit:
+                miss += abs(wanted[k] - dot(_row(normals, k), shift)) * (members >> k & 1)
+            if miss > 0.02 * cell or dot(shift, shift) > limit * limit:
                 continue
             if members < 7:
                 kind, place = EDGE, there
             for axis in range(3 if members == 7 else 0):
                 corners[v, axis] = places[v, axis] + there[axis]
-        if _dot(place, place) < max(cell * cell, 0.4 * reach2):
+        if dot(place, place) < max(cell * cell, 0.4 * reach2):
             kinds[v] = kind
             for axis in range(3):
                 places[v, axis], face_normals[v, axis] = places[v, axis] + place[axis], own[axis]

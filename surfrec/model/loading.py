@@ -27,9 +27,10 @@ def load(path: PathLike) -> "Surface":
     Raises:
         SurfrecError: the file is missing, damaged, no model, or from a newer surfrec.
     """
-    with blamed_on(path), closing(Archive(path)) as archive:
-        if HEADER not in archive:
+    with blamed_on(path), open(path, "rb"):
+        if not is_model(path):
             raise SurfrecError(f"{path}: is not a surfrec model; make one with surfrec fit --save-model")
+    with blamed_on(path), closing(Archive(path)) as archive:
         header = archive.header()
         if header["format"] != FORMAT or header["version"] < 1:
             raise ValueError("unknown format")
@@ -51,10 +52,10 @@ def is_model(path: PathLike) -> bool:
             start = file.read(41)
     except OSError:
         return False
-    if start[:2] != b"PK" or start[30:] == b"surfrec.npy":
+    if start[:2] != b"PK" or start[30:] == f"{HEADER}.npy".encode():
         return start[:2] == b"PK"
     try:
         with zipfile.ZipFile(path) as archive:
-            return "surfrec.npy" in archive.namelist()
+            return f"{HEADER}.npy" in archive.namelist()
     except zipfile.BadZipFile:
         return False

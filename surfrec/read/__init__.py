@@ -70,7 +70,8 @@ def estimate_count(paths: PathLike | Iterable[PathLike]) -> int:
 def read_mesh(path: PathLike) -> Mesh:
     """Read a PLY, OBJ, OFF, STL, GLB, 3MF or VTP mesh as it is, with its polygons cut into triangles.
 
-    Only STL, which has no shared vertices, is welded, and only where coordinates are equal.
+    Only STL, which has no shared vertices, is welded, and only where coordinates are equal. The
+    offset of a file that surfrec wrote in local coordinates is added back.
     """
     (file,) = _paths([path])
     with blaming(file):

@@ -1,6 +1,7 @@
 """Finding a cloud among the named arrays of a NumPy or MATLAB file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from surfrec.errors import SurfrecError
 from surfrec.read.columns import from_columns, given_roles, guessed_roles, named_roles, plain_name
 from surfrec.read.polygons import triangulate
-from surfrec.read.raw import Raw, Request
+from surfrec.read.raw import NAMED_NOTE, Raw, Request
 
 _POINTS = "points xyz vertices dsites positions location coords coordinates pointcloud cloud pts verts p v"
 _NORMALS = "normals normal vertexnormals nrm n"
@@ -31,14 +32,14 @@ def from_arrays(stored: Mapping[str, Any], request: Request, first_index: int = 
         found = (arrays[name] for name in names.split() if name in arrays)
         return next((_rows(array) for array in found if array.ndim > 1 and array.size > 1), None)
 
-    rows = named(_POINTS)
+    rows, ignored = named(_POINTS), (NAMED_NOTE,) if request.columns else ()
     if rows is not None and rows.shape[1] == 2 and "rhs" in arrays and arrays["rhs"].size == len(rows):
-        return Raw(np.column_stack([rows, arrays["rhs"].ravel()]), heights=True)
+        return Raw(np.column_stack([rows, arrays["rhs"].ravel()]), heights=True, notes=ignored)
     if rows is None and "x" in (roles := named_roles(list(arrays))):
         columns = [array.ravel() for array in arrays.values()]
         if len({len(columns[index]) for index in roles.values()}) > 1:
             raise SurfrecError("has x, y, z and other per-point arrays of different lengths")
-        return from_columns(columns, roles)
+        return replace(from_columns(columns, roles), notes=ignored)
     if rows is None:
         others = f"{_NORMALS} {_COLORS} {_FACES}".split()
         tables = [_rows(array) for name, array in arrays.items() if array.ndim > 1 and name not in others]

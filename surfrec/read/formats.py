@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.model import HEADER
 from surfrec.read.lines import encoding_of
 from surfrec.read.raw import Raw, Request
 
@@ -80,6 +81,10 @@ def format_of(path: Path) -> str:
     for opening, name in _BY_OPENING.items():
         if re.match(opening, text):
             return name
+    if start.startswith(b"PK") and start[30:41] == f"{HEADER}.npy".encode():
+        raise SurfrecError(
+            "is a saved model, not a cloud; open it with surfrec mesh, surfrec view or surfrec.load"
+        )
     if start.startswith(_ARCHIVES):
         raise SurfrecError("is a compressed archive; unpack it first")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix not in (".npz", ".3mf"):

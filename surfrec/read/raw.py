@@ -4,7 +4,9 @@ A reader is a module with `read(path, request) -> Iterator[Raw]` and, where a he
 `count(path) -> int`. It raises `SurfrecError` with the cause alone: the caller adds the file's name.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from surfrec.errors import SurfrecError
 BLOCK_ROWS = 1 << 16  # small enough that a block's records stay in cache while they are unpacked
 MAX_HEADER_BYTES = 1 << 20
 MAX_WHOLE_POINTS = 2**31 - 1  # points and vertices are indexed by int32
+NAMED_NOTE = "ignored --columns, since the file says what its numbers are"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,18 @@ class Raw(Cloud):
 
     faces: np.ndarray | None = None
     classes: np.ndarray | None = None
+
+
+def moved_back(raw: Raw, offset: Sequence[Any] | None) -> Raw:
+    """The points where they were before surfrec wrote them relative to `offset`, if it did."""
+    if offset is None:
+        return raw
+    try:
+        shift = np.array([float(number) for number in offset]).reshape(3)
+    except (TypeError, ValueError):
+        raise SurfrecError("has a damaged record of its offset") from None
+    note = f"added back the offset {' '.join(f'{number:.15g}' for number in shift)} that the file records"
+    return replace(raw, points=raw.points + shift, notes=(*raw.notes, note))
 
 
 def require_room(count: int, what: str, needed: int, available: int) -> None:

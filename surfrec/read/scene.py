@@ -1,6 +1,10 @@
 """GLB and 3MF, through trimesh: every part of the scene, moved into place, as one mesh."""
 
+import json
+import re
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +14,7 @@ from surfrec.cloud import byte_colors, color_peak
 from surfrec.errors import SurfrecError
 from surfrec.read.merge import merge
 from surfrec.read.objects import unpack
-from surfrec.read.raw import Raw, Request
+from surfrec.read.raw import Raw, Request, moved_back
 from surfrec.read.units import unit_named
 
 
@@ -42,4 +46,20 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         raise SurfrecError("holds no points, or holds them compressed with Draco or meshopt")
     whole = merge(clouds)
     faces = np.concatenate(triangles) if triangles else None
-    yield Raw(whole.points, colors=whole.colors, units=units, notes=whole.notes, faces=faces)
+    raw = Raw(whole.points, colors=whole.colors, units=units, notes=whole.notes, faces=faces)
+    yield moved_back(raw, _3mf_offset(path) if kind == "3mf" else _glb_offset(path))
+
+
+def _3mf_offset(path: Path) -> list[bytes] | None:
+    with zipfile.ZipFile(path) as archive, suppress(KeyError), archive.open("3D/3dmodel.model") as model:
+        if found := re.search(rb'<metadata name="surfrec:offset">([^<]*)<', model.read(1 << 20)):
+            return found[1].split()
+    return None
+
+
+def _glb_offset(path: Path) -> list[float] | None:
+    with open(path, "rb") as file:
+        document = json.loads(file.read(int.from_bytes(file.read(20)[12:16], "little")))
+    if document["asset"].get("generator") != "surfrec":
+        return None
+    return document["nodes"][0].get("extras", {}).get("offset")

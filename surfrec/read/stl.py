@@ -8,7 +8,7 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.read.lines import blocks, encoding_of, open_text, table
-from surfrec.read.raw import Raw, Request, require_indexable, require_room
+from surfrec.read.raw import Raw, Request, moved_back, require_indexable, require_room
 from surfrec.read.units import unit_named
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -31,7 +31,10 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
             units = unit_named(stated[1].decode())
     if len(corners):
         points, index = _weld(corners)
-        yield Raw(points, units=units, faces=index.reshape(-1, 3))
+        offset = re.match(rb"surfrec offset (\S+) (\S+) (\S+) ", start[:80])
+        yield moved_back(
+            Raw(points, units=units, faces=index.reshape(-1, 3)), offset.groups() if offset else None
+        )
 
 
 def _text_corners(path: Path) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 
 from surfrec.cloud import ZEROED_NOTE, Cloud, byte_colors, color_peak, finite_only, select
 from surfrec.errors import SurfrecError
-from surfrec.read.formats import blaming, raw_blocks
+from surfrec.read.formats import blaming, format_of, raw_blocks
 from surfrec.read.polygons import with_faces
-from surfrec.read.raw import Raw, Request
+from surfrec.read.raw import NAMED_NOTE, Raw, Request
 
 
 def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
@@ -41,6 +41,8 @@ def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
             notes = tuple(note for note in cloud.notes if note not in said)
             said.update(notes)
             yield replace(cloud, notes=notes)
+    if request.columns and kept and format_of(path) not in ("text", "npy", "mat"):
+        yield Cloud(np.empty((0, 3)), notes=(NAMED_NOTE,), source=str(path))
     if zeroed:
         yield Cloud(np.empty((0, 3)), notes=(ZEROED_NOTE.format(zeroed),), source=str(path))
     if filtered:

@@ -10,9 +10,9 @@ import numpy as np
 
 from surfrec._jit import lean
 from surfrec._threads import in_ranges
+from surfrec._vectors import row
 from surfrec.check import label_parts
 from surfrec.check._boxes import Tree, build, grow, refit
-from surfrec.check._triangles import row
 from surfrec.simplify.guards import STAR, Samples, clear_of_others, gather_star, well_shaped, within_reach
 from surfrec.simplify.history import History
 from surfrec.simplify.quadrics import COLUMNS, best_place, cost_at, edge_costs, initialise, merge

@@ -11,20 +11,9 @@ import numpy as np
 
 from surfrec._jit import inlined, lean
 from surfrec._threads import in_ranges
+from surfrec._vectors import Vector, along, cross, dot, minus, row
 from surfrec.check._boxes import Tree, box_of, nearest_face, next_face
-from surfrec.check._triangles import (
-    Triangle,
-    Vector,
-    along,
-    cross,
-    dot,
-    minus,
-    normal_of,
-    row,
-    span,
-    squared_distance,
-    triangle_at,
-)
+from surfrec.check._triangles import Triangle, normal_of, span, squared_distance, triangle_at
 
 SLACK = 0.01  # how far above the true distance a bound may be left
 _DEPTH = 256

@@ -11,21 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._jit import inlined, lean
+from surfrec._vectors import Vector, along, cross, dot, minus, row
 from surfrec.check._boxes import Tree, box_at, box_of, nearest_face, next_face, overlap, put_box, union
-from surfrec.check._triangles import (
-    Triangle,
-    Vector,
-    along,
-    cross,
-    dot,
-    intersect,
-    minus,
-    normal_of,
-    row,
-    span,
-    squared_distance,
-    triangle_at,
-)
+from surfrec.check._triangles import Triangle, intersect, normal_of, span, squared_distance, triangle_at
 
 STAR = 64  # the most triangles in a star; an edge with more waits until its neighbours have thinned it
 _VALENCE = 20  # a collapse may not raise the number of triangles at a vertex beyond this

@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from surfrec._jit import inlined, lean
-from surfrec.check._triangles import Vector, along, cross, dot, minus, normal_of, row, triangle_at
+from surfrec._vectors import Vector, along, cross, dot, minus, row
+from surfrec.check._triangles import normal_of, triangle_at
 
 COLUMNS = 13
 _BORDER_WEIGHT = 10.0  # of a plane that stands on a boundary edge, per squared edge length

@@ -25,7 +25,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise SurfrecError('a scheduler needs Dask: install surfrec with its "dask" extra') from error
+            raise SurfrecError(
+                f'{scheduler}: needs Dask; in the surfrec folder, run pip install ".[dask]"'
+            ) from error
         self._own = not isinstance(scheduler, Client)
         try:
             self._client = (

@@ -8,6 +8,7 @@ from surfrec.check import topology
 from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
 from surfrec.spatial import distance_to_mesh
+from surfrec.spatial.order import bounding_box
 from surfrec.units import factor
 
 _SQUARELY = 0.99  # the cosine within which a point counts as straight above its nearest triangle
@@ -31,6 +32,7 @@ class Reference:
         """(n,) distances of a mesh's vertices, in its units: positive outside the reference."""
         ratio = factor(self._units, mesh.units) if self._units and mesh.units else 1.0
         vertices = self._vertices * ratio
+        _require_near(bounding_box(vertices), bounding_box(mesh.vertices))
         origin = vertices.mean(axis=0)
         vertices, points = vertices - origin, mesh.vertices - origin
         distance, nearest = distance_to_mesh(points, vertices, self._faces)
@@ -44,6 +46,13 @@ class Reference:
             exact.SetInput(Mesh(vertices, self._faces).to_pyvista())
             side[doubtful] = [exact.EvaluateFunction(point) for point in points[doubtful].tolist()]
         return np.copysign(distance, side)
+
+
+def _require_near(reference: np.ndarray, surface: np.ndarray) -> None:
+    """From far off every triangle is about as near as any other, so measuring would take hours."""
+    gap = float(np.maximum(reference[0] - surface[1], surface[0] - reference[1]).max())
+    if gap > 3 * max(np.ptp(reference, axis=0).max(), np.ptp(surface, axis=0).max()):
+        raise SurfrecError(f"the reference is {gap:.6g} away from the surface; move it into place first")
 
 
 def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:

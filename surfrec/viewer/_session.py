@@ -79,7 +79,7 @@ class Session:
         self.draft: Shape | None = None
         if (self.level, self.iso) == (self.levels, 0):
             self._fitted[False] = first
-        self.iso_limit = round_up(max(_iso_reach(surface, first, self.space), abs(start.iso)), (1, 2, 5))
+        self.iso_limit = round_up(max(0.03 * float(self.space.unit[2]), abs(start.iso)), (1, 2, 5))
         self.large = first.triangles > 4 * DRAFT_TRIANGLES
         self._draft_cell = first.extraction.cell_size * math.sqrt(first.triangles / DRAFT_TRIANGLES)
         lacking = {"scan": first.extraction.mesh.colors is None, "deviation": reference is None}
@@ -95,7 +95,7 @@ class Session:
 
     def field(self, points: np.ndarray) -> np.ndarray:
         """The values at the chosen level, at points in the input's coordinates."""
-        return self.surface(points, level=self.level)
+        return self.surface._shown(points, self.level)
 
     def say(self, message: str, alarmed: bool = False) -> None:
         self.message, self.alarmed = message, alarmed
@@ -259,15 +259,6 @@ def _cell_for_drawing(info: FitInfo) -> float | None:
     """The cell size that gives `MOST_TRIANGLES`, if the default would give more."""
     spacings = math.sqrt(TRIANGLES_PER_CELL * info.samples / MOST_TRIANGLES)
     return info.spacing * spacings if spacings > 1.3 else None
-
-
-def _iso_reach(surface: Surface, shape: Shape, space: Space) -> float:
-    """The field's value a short way off the surface, as it is drawn."""
-    reach = 0.03 * space.unit[2]
-    if surface.info.surface != "height":
-        return float(reach)
-    some = shape.extraction.mesh.vertices[:: 1 + shape.triangles // 2000]
-    return float(np.median(np.abs(surface(some + np.array([0, 0, reach])) - surface(some))))
 
 
 def _why_not(coloring: str) -> str:

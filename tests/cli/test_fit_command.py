@@ -86,7 +86,7 @@ def test_several_inputs_merge_and_negative_values_parse():
         (["fit", "ring.ply", "--kernel", "nonesuch"], "terbf"),
         (["fit", "ring.ply", "--memory-limit", "plenty"], "such as"),
         (["fit", "ring.ply", "--memory-limit", "20MB"], "too small"),
-        (["mesh", "ring.ply"], "ring.ply: is damaged, or is not a surfrec model"),
+        (["mesh", "ring.ply"], "ring.ply: is not a surfrec model"),
     ],
 )
 def test_a_refusal_is_one_line_and_loses_nothing(words, said, capsys):
@@ -144,3 +144,17 @@ def test_a_terminal_gets_a_progress_bar():
                 shown += os.read(ours, 4096) or os.read(-1, 1)
     os.close(ours)
     assert run.returncode == 0 and b"%" in shown and b"fitting ..." not in shown
+
+
+def test_a_model_and_a_cloud_are_not_mistaken_for_each_other(capsys):
+    assert main(["fit", "ring.ply", "--save-model", "ring.npz", "-q"]) == 0
+    assert main(["fit", "ring.npz", "-q"]) == main(["mesh", "ring.ply", "-q"]) == 1
+    first, second = capsys.readouterr().err.splitlines()
+    assert "ring.npz: is a saved model" in first and "ring.ply: is not a surfrec model" in second
+
+
+def test_options_that_cannot_apply_are_reported(capsys):
+    assert main(["fit", "ring.ply", "--columns", "y,x,z", "--save-model", "ring.npz"]) == 0
+    assert "ignored --columns" in capsys.readouterr().out
+    assert main(["mesh", "ring.npz", "--scheduler", "tcp://127.0.0.1:1", "-q"]) == 0
+    assert "without the scheduler" in capsys.readouterr().err

@@ -14,7 +14,7 @@ import trimesh
 from export.shapes import SURVEY, ball, cube, moved, ring, sheet
 from lxml import etree
 
-from surfrec import Mesh, SurfrecError
+from surfrec import Mesh, SurfrecError, read_cloud, read_mesh
 
 DOUBLE, SINGLE = ["ply", "obj", "off", "vtp"], ["stl", "glb", "3mf"]
 AWKWARD = 'solid <a href="x">&\'é\U0001f407\nend_header\nv 9 9 9\\'
@@ -128,6 +128,9 @@ def test_survey_coordinates_keep_their_detail(tmp_path, suffix):
     assert saved.offset == (tuple(SURVEY) if suffix in SINGLE else None)
     assert abs(read(path) + (saved.offset or 0) - mesh.vertices[mesh.faces]).max() < 1e-7
     assert any("offset 512434 5405590 348" in note for note in saved.notes) == (suffix in SINGLE)
+    again = read_mesh(path)
+    assert abs(again.vertices[again.faces] - mesh.vertices[mesh.faces]).max() < 1e-7
+    assert any("offset 512434 5405590 348" in note for note in read_cloud(path).notes) == (suffix in SINGLE)
     if suffix == "stl":
         assert b"offset 512434 5405590 348" in path.read_bytes()[:80]
     elif suffix == "glb":

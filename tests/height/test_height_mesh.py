@@ -89,7 +89,8 @@ def test_distances_are_vertical_whatever_the_unit_of_height(surface):
 @pytest.mark.parametrize(("iso", "level"), [(0.02, None), (-0.02, 2), (0, 1), (0, 0)])
 def test_level_sets_of_the_first_levels(surface, iso, level):
     mesh = surface._extract(MeshOptions(cell_size=0.05, iso=iso, level=level)).mesh
-    assert surface(mesh.vertices, level=level) == pytest.approx(iso, abs=1e-9)
+    assert surface(mesh.vertices - [0, 0, iso], level=level) == pytest.approx(0, abs=1e-9)
+    assert surface._shown(mesh.vertices, level) == pytest.approx(iso, abs=1e-9)
     assert abs(surface(mesh.vertices)).max() > 1e-3
 
 

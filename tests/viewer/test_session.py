@@ -156,3 +156,9 @@ def test_a_huge_model_is_drawn_coarser_unless_a_cell_size_is_given(ball, monkeyp
     coarse, asked = Session(ball, Start()), Session(ball, Start(cell_size=CELL))
     assert coarse.shape.triangles == pytest.approx(ball.info.samples // 2, rel=0.15)
     assert "coarser" in coarse.message and not asked.message and asked.shape.extraction.cell_size == CELL
+
+
+def test_a_reference_somewhere_else_is_refused(ball):
+    mesh = ball.mesh(cell_size=0.2)
+    with pytest.raises(SurfrecError, match="away from the surface"):
+        as_reference(Mesh(mesh.vertices + 1000, mesh.faces)).deviation(mesh)
