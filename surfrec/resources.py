@@ -15,6 +15,7 @@ BYTES_PER_POINT = 600
 BYTES_PER_TILE_POINT = 1.2 * BYTES_PER_POINT
 """The same for a tile, which has a margin too."""
 
+_WHOLE_MESH_BYTES = 500  # for each triangle, to decimate it or to write a format that cannot be streamed
 _LEAST = 150 << 20  # Python, NumPy and the compiled loops
 _COMPILING = 270 << 20  # the same on a first run, with the compiler
 _LEAST_FOR_TILES = 350 << 20
@@ -94,6 +95,16 @@ class Resources:
     def mesh_memory(self) -> int | None:
         """The bytes that a mesh made in memory may take, if there is a limit."""
         return self.memory and (self.memory - _LEAST) * 2 // 3
+
+    def require_whole_mesh(self, triangles: float, cell: float) -> None:
+        """Refuse a mesh that is too large to convert, naming a cell size that would do."""
+        if self.memory is None and triangles <= 1_000_000:
+            return
+        if (excess := triangles * _WHOLE_MESH_BYTES / self.limit()) > 1:
+            raise SurfrecError(
+                f"about {triangles:.2g} triangles are too many to decimate, cut or convert within the memory "
+                f"limit; use --cell-size {1.15 * cell * excess**0.5:.2g}, or write PLY or STL undecimated"
+            )
 
 
 def _too_small(limit: int, least: int) -> SurfrecError:

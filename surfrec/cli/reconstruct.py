@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from surfrec.meshing.finish import Extraction
     from surfrec.surface import Surface
 
-_WHOLE_MESH_BYTES = 500  # for each triangle, to decimate it or to write a format that cannot be streamed
-
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -128,7 +126,8 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, Mes
     resources = Resources.of(arguments.memory_limit, arguments.scheduler, arguments.work_dir, beside)
     whole = arguments.max_faces or arguments.max_deviation or any(map(needs_whole_mesh, arguments.outputs))
     shape = (arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp)
-    options = MeshOptions(*shape, memory=resources.mesh_memory(), streamed=not (whole or arguments.view))
+    streamed = not (whole or arguments.view)
+    options = MeshOptions(*shape, memory=resources.mesh_memory(), streamed=streamed, converted=bool(whole))
     if arguments.scheduler:
         import logging
 
@@ -146,7 +145,7 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, Mes
                 with inputs.naming(arguments.inputs):
                     result = surface._extract(options)
                     if whole:
-                        _require_memory(len(result.mesh.faces), resources)
+                        resources.require_whole_mesh(len(result.mesh.faces), result.cell_size)
                 progress("writing")
                 written = export.write_outputs(result.mesh, arguments)
         _tell(
@@ -158,14 +157,6 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, Mes
             plain = not options.offset and options.base is None and options.z_scale == 1
             show(surface, extraction=result if plain else None)
     return 0
-
-
-def _require_memory(triangles: int, resources: Resources) -> None:
-    if (resources.memory or triangles > 1_000_000) and triangles * _WHOLE_MESH_BYTES > resources.limit():
-        raise SurfrecError(
-            f"{triangles:,} triangles are too many to decimate, cut or convert within the memory limit; "
-            "use a larger --cell-size, or write PLY, STL, OBJ or OFF undecimated"
-        )
 
 
 def _tell(

@@ -19,6 +19,7 @@ class MeshOptions:
     """The arguments of `Surface.mesh`, the level set that the viewer asks for, and the command line's needs.
 
     `memory` is the bytes that the mesh may take. With `streamed`, a tiled model's mesh stays in files.
+    `converted` says that it will be decimated, cut or written in a format that needs it whole.
     """
 
     cell_size: float | None = None
@@ -30,6 +31,7 @@ class MeshOptions:
     level: int | None = None
     memory: int | None = None
     streamed: bool = False
+    converted: bool = False
 
     def __post_init__(self) -> None:
         for name in ("cell_size", "base", "z_scale"):
@@ -40,6 +42,11 @@ class MeshOptions:
     def require_no_heights(self) -> None:
         if self.base is not None or self.z_scale != 1:
             raise SurfrecError("a base and a z scale are for height fields: fit with --surface height")
+
+    def require_tileable(self) -> None:
+        self.require_no_heights()
+        if self.offset:
+            raise SurfrecError("an offset needs the whole mesh in memory, which a tiled model does not have")
 
 
 def require_positive(name: str, value: float | None) -> None:

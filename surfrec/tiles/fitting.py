@@ -17,12 +17,14 @@ from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions, require_roo
 from surfrec.model.saving import write_archive
 from surfrec.pipeline import fit_cloud
 from surfrec.prepare.normals import Story
+from surfrec.read.merge import merge
 from surfrec.resources import BYTES_PER_TILE_POINT, Resources
 from surfrec.settings import Settings
 from surfrec.source import Source
+from surfrec.surface import Surface
 from surfrec.tiles import spool
 from surfrec.tiles.detail import Plan, fit_tile, tile_file
-from surfrec.tiles.layout import Layout, divide, within
+from surfrec.tiles.layout import Layout, Tile, divide, within
 from surfrec.tiles.meshing import DISK_BYTES
 from surfrec.tiles.store import Place
 from surfrec.tiles.surface import Fitted, TiledSurface
@@ -36,34 +38,38 @@ _CLUSTER_SHARES = 7.5  # rounds up to eight tiles or more, so that workers finis
 
 def fit_tiled(
     source: Source, settings: Settings, resources: Resources, options: MeshOptions | None
-) -> TiledSurface:
-    """Fit in bounded memory. A cell size in `options` that would not fit is refused before any tile is."""
+) -> Surface:
+    """Fit in bounded memory. `options` that cannot be met are refused before any tile is fitted."""
     size = resources.tile_points()
     workspace = Workspace(resources)
     try:
+        if resources.scheduler is not None:
+            size = min(size, max(int(source.estimate() / _CLUSTER_SHARES), 20_000))
+        progress("reading")
+        found = spool.survey(source, settings, resources, min(max(size // 2, 20_000), _MOST_THINNED))
+        if not resources.needs_tiles(found.count + found.unused):  # as when few are of the classes wanted
+            return fit_cloud([merge(list(source.chunks(spool.ROWS)))], settings, options)
         with workspace.guarded():
-            return _fit(source, settings, workspace, size, options)
+            return _fit(source, found, settings, workspace, size, options)
     except BaseException:
         workspace.close()
         raise
 
 
 def _fit(
-    source: Source, settings: Settings, workspace: Workspace, size: int, options: MeshOptions | None
-) -> TiledSurface:
-    progress("reading")
-    if workspace.resources.scheduler is not None:
-        size = min(size, max(int(source.estimate() / _CLUSTER_SHARES), 20_000))
-    found = spool.survey(source, settings, min(max(size // 2, 20_000), _MOST_THINNED))
+    source: Source, found: spool.Survey, settings: Settings, workspace: Workspace, size: int,
+    options: MeshOptions | None,
+) -> TiledSurface:  # fmt: skip
+    if options:
+        options.require_tileable()
     progress("fitting the overview")
     with watched_by(None):
         overview = cast(ImplicitSurface, fit_cloud([found.sample], settings))
     layout = _layout(overview, found.count / len(found.sample.points), size)
     tiles = layout.tiles()
-    if options and options.cell_size:
-        support, scale = overview._support, overview._frame.scale
-        areas = [scale**2 * float(support.areas[within(support.points, tile.box())].sum()) for tile in tiles]
-        require_room(options.cell_size, max(areas), scale, memory=workspace.resources.tile_mesh_memory())
+    triangles = (
+        _planned_triangles(overview, tiles, found.count, options, workspace.resources) if options else 0
+    )
 
     stamp = hashlib.sha256(repr((__version__, found.digest, settings, tiles)).encode()).hexdigest()
     workspace.identity = stamp
@@ -73,8 +79,9 @@ def _fit(
     )
     wanted = {number for number in range(len(tiles)) if not tile_file(folder, number).exists()}
     if wanted:
-        mesh = _triangles(overview, found.count, options) * DISK_BYTES
-        workspace.require_space(found.count * len(wanted) / len(tiles) * _MODEL_BYTES + mesh)
+        workspace.require_space(
+            found.count * len(wanted) / len(tiles) * _MODEL_BYTES + triangles * DISK_BYTES
+        )
     write_archive(plan.overview.path, {}, overview._state()[1])
     if wanted:
         progress("tiling")
@@ -95,12 +102,20 @@ def _fit(
     return TiledSurface(info, overview, plan.overview, fitted, stamp, workspace)
 
 
-def _triangles(overview: ImplicitSurface, count: int, options: MeshOptions | None) -> float:
-    """About how many the mesh will have, if one is to follow."""
-    if options is None:
-        return 0
-    areas = overview._support.areas * np.float64(overview._frame.scale) ** 2
-    return TRIANGLES_PER_CELL * areas.sum() / (options.cell_size or default_cell(areas, count)) ** 2
+def _planned_triangles(
+    overview: ImplicitSurface, tiles: list[Tile], count: int, options: MeshOptions, resources: Resources
+) -> float:
+    """About how many the mesh will have, once it is known that there is memory for them."""
+    points, scale = overview._support.points, overview._frame.scale
+    areas = overview._support.areas * np.float64(scale) ** 2
+    cell = options.cell_size or default_cell(areas, count)
+    if options.cell_size:
+        largest = max(float(areas[within(points, tile.box())].sum()) for tile in tiles)
+        require_room(cell, largest, scale, memory=resources.tile_mesh_memory())
+    triangles = TRIANGLES_PER_CELL * float(areas.sum()) / cell**2
+    if options.converted:
+        resources.require_whole_mesh(triangles, cell)
+    return triangles
 
 
 def _layout(overview: ImplicitSurface, thinning: float, size: int) -> Layout:

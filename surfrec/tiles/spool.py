@@ -12,11 +12,12 @@ from surfrec.errors import SurfrecError
 from surfrec.prepare.frame import Frame
 from surfrec.prepare.scan import Scan
 from surfrec.read.merge import merge
+from surfrec.resources import Resources
 from surfrec.settings import Settings
 from surfrec.source import Source, take_rows
 from surfrec.tiles.layout import Layout
 
-_ROWS = 200_000
+ROWS = 200_000
 _GREY = 128
 _SEED = 0x5EED_0F_7155  # not a common one, whose numbers may be the very ones that placed generated points
 
@@ -31,23 +32,24 @@ class Survey:
     digest: str
 
 
-def survey(source: Source, settings: Settings, size: int) -> Survey:
+def survey(source: Source, settings: Settings, resources: Resources, size: int) -> Survey:
     """Keep the `size` points that draw the lowest numbers. The sample has every chunk's notes and counts."""
     rng, digest, expected = np.random.default_rng(_SEED), hashlib.sha256(), max(source.estimate(), 1)
     kept: list[Cloud] = []
     draws: list[np.ndarray] = []
     count, unused, bar = 0, 0, 1.0
-    for chunk in source.chunks(_ROWS):
-        if settings.is_height(chunk):
-            raise SurfrecError(
-                "a height field is fitted in memory: raise the memory limit, and use no scheduler"
-            )
+    for chunk in source.chunks(ROWS):
         for array in (chunk.points, chunk.normals, chunk.colors, chunk.viewpoints, chunk.scans, chunk.unused):
             digest.update(b"-" if array is None else np.ascontiguousarray(array).data)
         draw = rng.random(len(chunk.points))
         if chunk.unused is not None:
             draw[chunk.unused], unused = 1.0, unused + int(np.count_nonzero(chunk.unused))
         count, chosen = count + len(draw), np.flatnonzero(draw < bar)
+        if settings.is_height(chunk) and resources.needs_tiles(count):
+            raise SurfrecError(
+                "a height field is fitted in memory, with no scheduler; "
+                "raise --memory-limit, or use --surface open, which works in tiles"
+            )
         kept, draws = [*kept, take_rows(chunk, chosen)], [*draws, draw[chosen]]
         if sum(map(len, draws)) > 2 * size:
             kept, draws, bar = _lowest(kept, draws, size, bar)
@@ -99,7 +101,7 @@ def deal(
     for number in wanted:
         points_file(folder, number).write_bytes(b"")
     done = 0
-    for chunk in source.chunks(_ROWS):
+    for chunk in source.chunks(ROWS):
         scan = Scan.of(settings.applied_to(chunk), frame)
         rows = np.zeros(len(scan.points), record)
         for name in record.names or ():

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfrec.errors import SurfrecError
 from surfrec.field.level import Level
 from surfrec.implicit import ImplicitSurface, evaluate_in
 from surfrec.info import FitInfo
@@ -88,10 +87,8 @@ class TiledSurface(Surface):
     def _extract(self, options: MeshOptions) -> Extraction:
         from surfrec.tiles.meshing import mesh_tiles
 
-        options.require_no_heights()
+        options.require_tileable()
         overview, scale = self._overview, self._overview._frame.scale
-        if options.offset:
-            raise SurfrecError("an offset needs the whole mesh in memory, which a tiled model does not have")
         if options.iso or options.level not in (None, len(self.info.levels)):  # the viewer's sliders
             level = None if options.level is None else min(options.level, len(overview.info.levels))
             return overview._extract(replace(options, level=level))

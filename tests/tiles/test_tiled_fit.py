@@ -1,6 +1,7 @@
 """Clouds fitted in tiles, made small by shrinking the tiles rather than growing the clouds."""
 
 import errno
+import json
 import os
 import shutil
 from pathlib import Path
@@ -215,3 +216,28 @@ def test_room_for_the_mesh_is_asked_for_before_any_tile_is_fitted(monkeypatch, f
     assert main(["fit", "in.ply", "--memory-limit", "1GB", "-q"]) == 1
     assert "not enough disk space" in capsys.readouterr().err
     assert not fitted_tiles and os.listdir() == ["in.ply"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (["--offset", "0.1"], "an offset needs"),
+        (["--surface", "height"], "--surface open"),
+        (["--cell-size", "1e-4"], "or more"),
+        (["--cell-size", "0.003", "-o", "out.step"], "use --cell-size 0.00"),
+    ],
+)
+def test_what_tiles_cannot_do_is_refused_before_any_is_fitted(fitted_tiles, capsys, flags, said):
+    write_cloud(Path("in.ply"), *torus(50_000))
+    assert main(["fit", "in.ply", "--memory-limit", "1GB", "-q", *flags]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert said in line and not fitted_tiles and os.listdir() == ["in.ply"]
+
+
+def test_a_large_file_with_few_wanted_points_is_fitted_in_memory(monkeypatch):
+    monkeypatch.setattr(Resources, "needs_tiles", lambda self, points: points > 10_000)
+    points = np.random.default_rng(0).random((30_000, 3)) * [1, 1, 0] + [0, 0, 1]
+    rows = np.c_[points, np.arange(30_000) % 10]
+    np.savetxt("in.csv", rows, "%g", ",", header="x,y,z,classification", comments="")
+    assert main(["fit", "in.csv", "--classes", "2", "--surface", "height", "--report", "report.json"]) == 0
+    assert json.loads(Path("report.json").read_text())["points"] == 3000
