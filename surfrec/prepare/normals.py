@@ -7,7 +7,8 @@ import numpy as np
 from surfrec._quantiles import median, probes
 from surfrec.prepare.estimate import estimate_normals, reconcile, rough_normals
 from surfrec.prepare.graph import Graph, dot
-from surfrec.prepare.orient import Guide, disagreement, mend_signs, orient
+from surfrec.prepare.guide import Guide
+from surfrec.prepare.orient import disagreement, mend_signs, orient
 from surfrec.prepare.planes import Planes
 
 _RANDOM_SIGNS = 0.002  # the share of opposed neighbours above which the input's signs are set anew
@@ -78,7 +79,7 @@ def _mended(
         if (
             guide
             and check_signs
-            and dot(probes(normals, 5000), guide(probes(graph.points, 5000))).mean() < -0.3
+            and dot(probes(normals, 5000), guide.outward(probes(graph.points, 5000))).mean() < -0.3
         ):
             signs *= -1
     if (signs < 0).any():

@@ -1,18 +1,14 @@
 """Deciding which side of the surface is outside."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from surfrec.field.dipoles import Dipoles
 from surfrec.prepare.agree import agree, votes
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot, sum_by
+from surfrec.prepare.guide import Guide
 
 _SOLID = 0.25  # the mean winding number on a piece that encloses something
-
-Guide = Callable[[np.ndarray], np.ndarray]
-"""Roughly outward vectors at (m, 3) float32 points, known from elsewhere."""
 
 
 def orient(
@@ -43,21 +39,22 @@ def orient(
             turns[lean * turns < -0.3 * sizes] *= -1
         return hinted
 
-    turns, settled = np.ones(count, np.float32), np.zeros(count, bool)
+    turns = np.ones(count, np.float32)
+    settled = sighted = np.zeros(count, bool)
     if hints is not None:
-        settled = follow(np.bincount(patch, dot(hints, normals) * signs * areas))
+        settled = sighted = follow(np.bincount(patch, dot(hints, normals) * signs * areas))
     elif guide:
-        settled = follow(dot(guide(centres), moments), patches=False)
+        settled = follow(dot(guide.outward(centres), moments), patches=False)
     # On the outer skin of a solid, and on the wall of a cavity, the winding number is 1/2. It is -1/2
     # where a skin faces inward, and 3/2 where a cavity faces into the solid.
-    for attempt in range(0 if settled.all() else 8):
-        winding = Dipoles(centres, moments * turns[:, None], sizes).winding(centres)
+    beyond = guide.winding(centres) if guide and not sighted.all() else 0
+    for attempt in range(0 if sighted.all() else 8):
+        winding = Dipoles(centres, moments * turns[:, None], sizes).winding(centres) + beyond
         mean = piece_mean(winding * sizes)
         upward = piece_mean(moments[:, 2] * turns)
-        wrong = (4 * mean + 1.5 * upward < 0) | (mean > 1)
+        wrong = ((4 * mean + 1.5 * upward < 0) | (mean > 1)) & ~settled
         if attempt > 3 or not wrong.any():
-            wrong = (mean > _SOLID) & (winding < -0.15)
-        wrong &= ~settled
+            wrong = (mean > _SOLID) & (winding < -0.15) & ~sighted
         if not wrong.any():
             break
         turns[wrong] *= -1

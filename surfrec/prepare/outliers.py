@@ -10,6 +10,7 @@ from surfrec._threads import parallel_map
 from surfrec.field.dipoles import Dipoles
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph, dot
+from surfrec.prepare.guide import Guide
 from surfrec.prepare.noise import scrambled
 from surfrec.prepare.planes import Planes, local_planes
 from surfrec.spatial import PointTree
@@ -34,7 +35,7 @@ def remove_outliers(graph: Graph, planes: Planes) -> tuple[Graph, Planes]:
     return graph, planes
 
 
-def remove_misfits(graph: Graph) -> Graph:
+def remove_misfits(graph: Graph, guide: Guide | None = None) -> Graph:
     """Reject smoothed, oriented points that too few neighbours could share a surface with."""
     for _ in range(2):
         planes, normals = (
@@ -46,7 +47,7 @@ def remove_misfits(graph: Graph) -> Graph:
         )
         rejected = np.zeros(len(graph.points), bool)
         rejected[rough[_supporters(graph, rough) < _FEW_SUPPORTERS]] = True
-        rejected |= _fringe(graph, normals)
+        rejected |= _fringe(graph, normals, guide)
         if not 0 < np.count_nonzero(rejected) < len(rejected) / 4:
             break
         graph = graph.without(rejected)
@@ -78,14 +79,18 @@ def diffuse_share(graph: Graph, planes: Planes, noise: float) -> float:
     return float(np.mean(thick & (_supporters(graph, some) < 6)))
 
 
-def _fringe(graph: Graph, normals: np.ndarray) -> np.ndarray:
+def _fringe(graph: Graph, normals: np.ndarray, guide: Guide | None) -> np.ndarray:
     """Points of a closed scan that bound nothing, such as those that trail off a sharp edge."""
     areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.reach)
     dipoles = Dipoles(graph.points, normals * areas[:, None], areas)
-    typical = median(dipoles.winding(probes(graph.points, 1000)))
+
+    def winding(points: np.ndarray) -> np.ndarray:
+        return dipoles.winding(points) + (guide.winding(points) if guide else 0)
+
+    typical = median(winding(probes(graph.points, 1000)))
     if abs(typical) < 0.42:
         return np.zeros(len(areas), bool)
-    return abs(dipoles.winding(graph.points) - typical) > 0.33
+    return abs(winding(graph.points) - typical) > 0.33
 
 
 def _hovering(graph: Graph, planes: Planes) -> np.ndarray:

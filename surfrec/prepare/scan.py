@@ -16,10 +16,10 @@ from surfrec.prepare.denoise import denoise, pool_columns, smooth_normals
 from surfrec.prepare.estimate import reestimate
 from surfrec.prepare.frame import Frame
 from surfrec.prepare.graph import Graph, unit
+from surfrec.prepare.guide import Guide
 from surfrec.prepare.merge import merge_redundant
 from surfrec.prepare.noise import estimate_noise
 from surfrec.prepare.normals import Story, settle_normals
-from surfrec.prepare.orient import Guide
 from surfrec.prepare.outliers import diffuse_share, remove_misfits, remove_outliers, set_aside_unsure
 from surfrec.prepare.planes import local_planes
 from surfrec.settings import Settings
@@ -103,7 +103,10 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
     diffuse = diffuse_share(replace(graph, normals=vectors), planes, left)
     if noise:
         progress("smoothing")
-        graph, vectors = _smoothed(graph, vectors, story.supplied, left, settings.keep_outliers)
+        graph = _smoothed(graph, vectors, story.supplied, left)
+        if not settings.keep_outliers:
+            graph = remove_misfits(graph, guide)
+        vectors = cast(np.ndarray, graph.normals)
     elif not story.supplied and not settings.keep_outliers:
         graph = set_aside_unsure(replace(graph, normals=vectors), planes)
         vectors = cast(np.ndarray, graph.normals)
@@ -114,19 +117,14 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None) -> Prepa
     return Prepared(samples, graph.home, noise, story, solid, diffuse)
 
 
-def _smoothed(
-    graph: Graph, normals: np.ndarray, supplied: bool, noise: float, keep: bool
-) -> tuple[Graph, np.ndarray]:
-    """The graph and its normals without the noise, and without the outliers that it hid."""
+def _smoothed(graph: Graph, normals: np.ndarray, supplied: bool, noise: float) -> Graph:
+    """The graph and its normals without the noise."""
     smooth = denoise(graph, normals, noise)
     if not supplied:  # smoothed points give better normals, which smooth better
         normals = reestimate(smooth, normals)
         smooth = denoise(graph, normals, noise)
     normals = smooth_normals(smooth, normals) if supplied else reestimate(smooth, normals)
-    smooth = replace(smooth, normals=normals)
-    if not keep:
-        smooth = remove_misfits(smooth)
-    return smooth, cast(np.ndarray, smooth.normals)
+    return replace(smooth, normals=normals)
 
 
 def _require_breadth(points: np.ndarray) -> None:

@@ -6,22 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfrec._quantiles import median
 from surfrec.errors import SurfrecError
 from surfrec.field.field import Field
 from surfrec.field.samples import pyramid
-from surfrec.field.solve import MEMBERS
 from surfrec.info import FitInfo
 from surfrec.meshing.support import Support
 from surfrec.model import parts
 from surfrec.model.saving import write_archive
 from surfrec.pipeline import add_levels, describe, evidence_of
 from surfrec.prepare.normals import Story
-from surfrec.prepare.scan import Scan, prepare
+from surfrec.prepare.scan import prepare
 from surfrec.settings import Settings
-from surfrec.spatial import PointTree
 from surfrec.spatial.order import bounding_box
 from surfrec.tiles import spool
+from surfrec.tiles.context import Context
 from surfrec.tiles.layout import Tile, within
 from surfrec.tiles.store import Contents, Place, rows_of
 
@@ -62,17 +60,14 @@ def fit_tile(plan: Plan, job: tuple[int, Tile]) -> dict[str, Any]:
 
 def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.Arrays]:
     with plan.overview.opened() as archive:
-        frame, thinned = parts.unpack_frame(archive), parts.unpack_data(archive)[0]
+        frame, context = parts.unpack_frame(archive), Context(parts.unpack_data(archive)[0], tile)
         coarse = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
-    thinned = rows_of(thinned, within(thinned.points, tile.box(tile.margin), thinned.reach))
     scan = spool.read_points(plan.folder, number, plan.record).sorted()
-    count, lonely = int(np.count_nonzero(within(scan.points, tile.box()))), scan.points[:0].copy()
-    if not plan.settings.keep_outliers and len(thinned.points):
-        scan, lonely = _without_lonely(scan, thinned)
+    count, lonely = int(np.count_nonzero(within(scan.points, tile.box()))), np.empty((0, 3), np.float32)
+    if not plan.settings.keep_outliers:
+        scan, lonely = context.without_lonely(scan)
     try:
-        prepared = prepare(
-            scan, plan.settings.in_frame(frame.scale), lambda points: _outward(thinned, points)
-        )
+        prepared = prepare(scan, plan.settings.in_frame(frame.scale), context)
     except SurfrecError:  # a few stray points, or a line of them: the coarse field stands here
         return {"points": 0, "outliers": count, "area": 0, "levels": [], "box": None, "bounds": None}, {}
     evidence, outliers = evidence_of(scan, prepared)
@@ -81,9 +76,10 @@ def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.
     info = FitInfo(kernel=plan.settings.kernel, tolerance=plan.settings.tolerance)
     describe(info, prepared, frame.scale)
     story, support = prepared.normals, Support.of(prepared.samples, coarse.base.closed)
-    # The last copy would be hardly finer than the overview.
-    levels = pyramid(prepared.samples, max(2 * len(thinned.points), 1000), every=info.tolerance is not None)
-    levels = [level for level in levels if level is levels[0] or len(level.points) > 2 * len(thinned.points)]
+    # A copy with fewer samples would be hardly finer than the overview.
+    fewest = 2 * len(context.near.points)
+    levels = pyramid(prepared.samples, max(fewest, 1000), every=info.tolerance is not None)
+    levels = [level for level in levels if level is levels[0] or len(level.points) > fewest]
     del prepared
     evidence = rows_of(evidence, within(evidence.points, tile.box()))
     probes = evidence.points if len(evidence.points) else support.points
@@ -117,23 +113,3 @@ def _packed(detail: _Detail, tile: Tile, count: int, scale: float) -> tuple[dict
     }
     contents = Contents(levels, support, evidence)
     return header, contents.pack(detail.outliers) | parts.under("rim", contents.rim(tile).pack())
-
-
-def _without_lonely(scan: Scan, thinned: Support) -> tuple[Scan, np.ndarray]:
-    """Set apart points that are far from the overview's samples and sparser even than those.
-
-    A tile's walls cut through the wide neighbourhoods by which such outliers are otherwise known.
-    """
-    near, gaps = PointTree(thinned.points).nearest(scan.points, 1)
-    far = np.flatnonzero(gaps > thinned.reach[near[:, 0]])
-    if len(far):
-        far = far[PointTree(scan.points).nearest(scan.points[far], MEMBERS)[1] > 2 * median(thinned.reach)]
-    return (scan.take(np.delete(np.arange(len(scan.points)), far)) if len(far) else scan), scan.points[far]
-
-
-def _outward(thinned: Support, points: np.ndarray) -> np.ndarray:
-    """The normal of the overview's nearest sample, or zero where it has none near."""
-    if len(thinned.points) == 0:
-        return np.zeros_like(points)
-    near, gaps = PointTree(thinned.points).nearest(points, 1)
-    return thinned.normals[near[:, 0]] * (gaps < thinned.reach[near[:, 0]])[:, None]

@@ -1,0 +1,15 @@
+"""What a rough fit of a whole cloud says about a part of it."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Guide(Protocol):
+    """Both methods take (m, 3) float32 points."""
+
+    def outward(self, points: np.ndarray) -> np.ndarray:
+        """(m, 3) roughly outward vectors; zero where there is none."""
+
+    def winding(self, points: np.ndarray) -> np.ndarray:
+        """(m,) what the surface outside the part adds to the winding number."""

@@ -1,0 +1,61 @@
+"""What the overview tells a tile about the points in it and the surface beyond it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from surfrec._quantiles import median
+from surfrec.field.dipoles import Dipoles
+from surfrec.field.solve import MEMBERS
+from surfrec.meshing.support import Support
+from surfrec.prepare.scan import Scan
+from surfrec.spatial import PointTree
+from surfrec.tiles.layout import Tile, within
+from surfrec.tiles.store import rows_of
+
+_FAR, _THINNING = 12, 8  # beyond that many reaches from the tile, one sample stands for that many
+
+
+class Context:
+    """A `Guide` from the overview's samples. `near` holds those over the tile and its margin."""
+
+    def __init__(self, overview: Support, tile: Tile) -> None:
+        points, box = overview.points, tile.box(tile.margin)
+        self.near = rows_of(overview, within(points, box, overview.reach))
+        far = ~within(points, box, np.float32(_FAR) * overview.reach)
+        chosen = np.where(far, np.arange(len(far)) % _THINNING == 0, ~within(points, box))
+        areas = np.where(far, np.float32(_THINNING) * overview.areas, overview.areas)
+        self._beyond = rows_of(overview._replace(areas=areas), chosen)
+
+    def outward(self, points: np.ndarray) -> np.ndarray:
+        """The normal of the nearest sample, or zero where there is none near."""
+        if len(self.near.points) == 0:
+            return np.zeros_like(points)
+        nearest, covered = self._nearest(points)
+        return self.near.normals[nearest] * covered[:, None]
+
+    def winding(self, points: np.ndarray) -> np.ndarray:
+        return (
+            self._dipoles.winding(points) if len(self._beyond.points) else np.zeros(len(points), np.float32)
+        )
+
+    def without_lonely(self, scan: Scan) -> tuple[Scan, np.ndarray]:
+        """Set apart points that are far from the overview's samples and sparser even than those.
+
+        A tile's walls cut through the wide neighbourhoods by which such outliers are otherwise known.
+        """
+        points = scan.points
+        far = np.flatnonzero(~self._nearest(points)[1]) if len(self.near.points) else np.empty(0, int)
+        if len(far):
+            far = far[PointTree(points).nearest(points[far], MEMBERS)[1] > 2 * median(self.near.reach)]
+        return (scan.take(np.delete(np.arange(len(points)), far)) if len(far) else scan), points[far]
+
+    def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's nearest sample, and whether that reaches it."""
+        nearest, gaps = PointTree(self.near.points).nearest(points, 1)
+        return nearest[:, 0], gaps <= self.near.reach[nearest[:, 0]]
+
+    @cached_property
+    def _dipoles(self) -> Dipoles:
+        points, normals, areas, _ = self._beyond
+        return Dipoles(points, normals * areas[:, None], areas)
