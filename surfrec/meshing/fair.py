@@ -36,6 +36,19 @@ def regions(faces: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return touched, *label_parts(np.where(mask[touched], touched, first[:, None]), len(mask))
 
 
+def at_seams(faces: np.ndarray, gaps: np.ndarray, on_seam: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The faces that touch a gap in the data which goes on across a seam, and the vertices in such gaps."""
+    mask = gaps > _RIM
+    if not (mask & on_seam).any():
+        return faces[:0], mask & on_seam
+    touched, region, count = regions(faces, mask)
+    crosses = np.zeros(count + 1, bool)
+    crosses[region[mask & on_seam]] = True
+    crosses[-1] = False
+    mask = crosses[region]
+    return touched[mask[touched].any(axis=1)], mask
+
+
 def fair_caps(vertices: np.ndarray, faces: np.ndarray, gaps: np.ndarray, cell: float) -> None:
     """Relax, in place, the vertices over holes. `gaps` are distances to the data, in its reach."""
     if gaps.max() <= _HOLE:

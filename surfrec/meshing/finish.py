@@ -11,7 +11,7 @@ from surfrec.check import Topology, label_parts, topology
 from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
 from surfrec.meshing.brick import Piece
-from surfrec.meshing.fair import fair_caps
+from surfrec.meshing.fair import at_seams, fair_caps
 from surfrec.meshing.sharpen import Sharpener
 from surfrec.prepare.frame import Frame
 from surfrec.spatial import PointTree
@@ -140,13 +140,13 @@ def refine(
 ) -> Refined:
     """Smooth caps, sharpen creases, find the distance of the `measured` points, and drop stray pieces.
 
-    Vertices on a seam stay where they are, and so do the pieces that they belong to.
+    Vertices on a seam stay where they are, and so do the caps and pieces that they belong to.
     """
     progress("measuring")
     vertices, faces, seams = piece[:3]
     near, gaps, colors = nearest_evidence(vertices, evidence)
     if closed:
-        fair_caps(vertices, faces, np.where(seams >= 0, np.float32(0), gaps), cell)
+        fair_caps(vertices, faces, np.where(at_seams(faces, gaps, seams >= 0)[1], np.float32(0), gaps), cell)
     if sharpener and evidence.creased is not None and evidence.creased.any():
         chosen = evidence.creased.take(near) & (gaps < 1)
         vertices, faces, parents = sharpener(vertices, faces, chosen, cell, seams >= 0)

@@ -15,6 +15,7 @@ from surfrec.meshing.fair import touching
 from surfrec.meshing.finish import Extraction, require_sound, stray_notes
 from surfrec.meshing.trim import on_boundary
 from surfrec.prepare.frame import Frame
+from surfrec.tiles.caps import with_fair_caps
 from surfrec.tiles.rows import FileRows
 from surfrec.tiles.seams import Share, match, written
 from surfrec.tiles.store import Place
@@ -44,14 +45,17 @@ class _Written(NamedTuple):
 
 
 def assemble(
-    places: list[Place], workspace: Workspace, each: float, frame: Frame, *, closed: bool, streamed: bool
-) -> Extraction:
+    places: list[Place], workspace: Workspace, each: float, frame: Frame, cell: float, *, closed: bool,
+    streamed: bool,
+) -> Extraction:  # fmt: skip
     """The whole mesh in files beside its parts, mapped into memory unless `streamed`.
 
-    One part takes `each` bytes. The result has no units or cell size yet.
+    One part takes `each` bytes. `cell` is in the frame. The mesh has no units yet.
     """
     progress("joining")
     shares, pieces, strays = match(places)
+    if closed:
+        shares = with_fair_caps(shares, cell, workspace.resources.spare())
     parts = workspace.run("joining", _write_part, shares, frame, each)
     arrays: dict[str, Any] = {}
     for name in parts[0].counts:
@@ -62,7 +66,7 @@ def assemble(
     require_sound(whole, closed)
     distance = distance_of(reduce(combine, (place.read("tally")[0] for place in places)), frame.scale)
     strays += sum(place.header()["strays"] for place in places)
-    return Extraction(Mesh(**arrays), whole, distance, 0.0, stray_notes(strays))
+    return Extraction(Mesh(**arrays), whole, distance, cell * frame.scale, stray_notes(strays))
 
 
 def _file(share: Share, name: str) -> Path:
@@ -75,7 +79,7 @@ def _write_part(frame: Frame, share: Share) -> _Written:
         arrays = {name: archive.read(name) for name in _ROWS if name in archive}
         label, shared = archive.read("label"), archive.read("shared")
     vertices, faces = arrays["vertices"], arrays.pop("faces")
-    vertices[shared] = share.positions
+    vertices[share.placed] = share.positions  # of two places for one vertex, the last counts
     if not share.kept.all():
         faces = faces[share.kept[label[faces[:, 0]]]]
     new = written(label, shared, share.kept, share.owned)

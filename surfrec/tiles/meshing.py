@@ -22,6 +22,7 @@ from surfrec.model import parts
 from surfrec.model.saving import write_archive
 from surfrec.tiles.assemble import assemble
 from surfrec.tiles.blend import TiledField
+from surfrec.tiles.caps import pack_caps
 from surfrec.tiles.layout import Tile, meets, within
 from surfrec.tiles.store import Contents, Place, stacked
 from surfrec.tiles.tally import tally
@@ -76,8 +77,8 @@ def mesh_tiles(surface: "TiledSurface", grid: Grid, usual: float, options: MeshO
     if not places:
         raise no_surface(grid.cell * frame.scale, usual)
     closed = surface._overview._field.base.closed
-    result = assemble(places, workspace, each, frame, closed=closed, streamed=options.streamed)
-    return replace(result, mesh=replace(result.mesh, units=info.units), cell_size=grid.cell * frame.scale)
+    result = assemble(places, workspace, each, frame, grid.cell, closed=closed, streamed=options.streamed)
+    return replace(result, mesh=replace(result.mesh, units=info.units))
 
 
 def _part_bytes(surface: "TiledSurface", cell: float) -> float:
@@ -135,9 +136,9 @@ def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, p
         "shared_vertices": refined.vertices[shared],
         "tally": tally(refined.distances),
     }
-    return {"strays": refined.strays}, exits | arrays | (
-        {} if refined.colors is None else {"colors": refined.colors}
-    )
+    if refined.colors is not None:
+        arrays["colors"] = refined.colors
+    return {"strays": refined.strays}, exits | arrays | (pack_caps(refined) if closed else {})
 
 
 def _surroundings(plan: _Plan, number: int) -> tuple[TiledField, Support, Evidence]:

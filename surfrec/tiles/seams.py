@@ -18,14 +18,18 @@ class Share(NamedTuple):
         kept: whether each of its pieces is supported once joined with the others.
         start: the number, in the whole mesh, of the first vertex that it writes.
         owned: for each shared vertex, whether this is the first copy, which is the one written.
-        numbers, positions: of those first copies.
+        joints: likewise, what it has in common with its other copies and with no other vertex.
+        numbers: of the first copies, in the whole mesh. Those of pieces that are not kept mean nothing.
+        placed, positions: vertices whose position is decided elsewhere, the shared ones first; and where.
     """
 
     place: Place
     kept: np.ndarray
     start: int
     owned: np.ndarray
+    joints: np.ndarray
     numbers: np.ndarray
+    placed: np.ndarray
     positions: np.ndarray
 
 
@@ -38,8 +42,10 @@ def written(label: np.ndarray, shared: np.ndarray, kept: np.ndarray, owned: np.n
 
 def match(places: list[Place]) -> tuple[list[Share], int, int]:
     """The share of each part that keeps anything, and how many joined pieces are kept and are not."""
-    names = ("seams", "shared_label", "shared_vertices", "sizes", "supporters")
-    keys, labels, positions, sizes, supporters = zip(*(place.read(*names) for place in places), strict=True)
+    names = ("seams", "shared", "shared_label", "shared_vertices", "sizes", "supporters")
+    keys, shared, labels, positions, sizes, supporters = zip(
+        *(place.read(*names) for place in places), strict=True
+    )
     starts, cuts = np.cumsum([0, *map(len, sizes)]), np.cumsum([len(part) for part in keys])[:-1]
     label = np.concatenate([part + start for part, start in zip(labels, starts, strict=False)])
     _, first, joint = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
@@ -49,8 +55,8 @@ def match(places: list[Place]) -> tuple[list[Share], int, int]:
     stray = unsupported(*(np.bincount(piece, np.concatenate(counts)) for counts in (supporters, sizes)))
     kept, owned = np.split(~stray[piece], starts[1:-1]), np.split(original == np.arange(len(joint)), cuts)
     firsts, numbers = _numbered(places, kept, owned)
-    agreed = (np.split(np.concatenate(column)[original], cuts) for column in (numbers, positions))
-    shares = map(Share, places, kept, firsts, owned, *agreed)
+    agreed = [np.split(np.concatenate(column)[original], cuts) for column in (numbers, positions)]
+    shares = map(Share, places, kept, firsts, owned, np.split(joint, cuts), agreed[0], shared, agreed[1])
     strays = int(np.count_nonzero(stray))
     return [share for share in shares if share.kept.any()], count - strays, strays
 

@@ -241,3 +241,28 @@ def test_a_large_file_with_few_wanted_points_is_fitted_in_memory(monkeypatch):
     np.savetxt("in.csv", rows, "%g", ",", header="x,y,z,classification", comments="")
     assert main(["fit", "in.csv", "--classes", "2", "--surface", "height", "--report", "report.json"]) == 0
     assert json.loads(Path("report.json").read_text())["points"] == 3000
+
+
+def test_a_cap_that_crosses_tiles_is_as_smooth_as_in_memory():
+    points = sphere(80_000)
+    points = points[points[:, 2] < 0.8]
+    bends = []
+    for surface in (tiled(points, points), surfrec.fit(points, points)):
+        solid = assert_solid(assert_checked_as_a_whole(surface).mesh)
+        middles = solid.vertices[solid.face_adjacency_edges[:, 0]]
+        bends.append(
+            solid.face_adjacency_angles[(middles[:, 2] > 0) & (np.hypot(*middles.T[:2]) < 0.53)].max()
+        )
+    assert bends[0] < 1.5 * bends[1]
+
+
+def test_a_fringe_on_a_noisy_edge_is_dropped_as_in_memory():
+    points, normals = sampled(trimesh.creation.box(), 70_000)
+    rng = np.random.default_rng(1)
+    fringe = np.c_[rng.uniform(-0.5, 0.5, 700), rng.uniform(0.5, 0.56, 700), np.full(700, 0.5)]
+    points = np.vstack([points, fringe]) + rng.normal(0, 1e-3, (70_700, 3))
+    normals = np.vstack([normals, np.tile([0, 0, 1], (700, 1))])
+    dropped = [
+        surface.info.dropped["outliers"] for surface in (tiled(points, normals), surfrec.fit(points, normals))
+    ]
+    assert dropped[1] > 400 and dropped[0] == pytest.approx(dropped[1], rel=0.1)

@@ -1,0 +1,53 @@
+"""Smoothing the caps that cross from one part of a mesh to another, which no part can do alone."""
+
+import numpy as np
+
+from surfrec.meshing.fair import at_seams, fair_caps
+from surfrec.meshing.finish import Refined
+from surfrec.meshing.trim import on_boundary
+from surfrec.model import parts
+from surfrec.tiles.seams import Share
+
+_BYTES = 250  # for each triangle being smoothed
+
+
+def pack_caps(mesh: Refined) -> parts.Arrays:
+    """The triangles of a part that may belong to such a cap, as a mesh of their own."""
+    used, faces = np.unique(at_seams(mesh.faces, mesh.gaps, mesh.seams >= 0)[0], return_inverse=True)
+    arrays = {"vertices": mesh.vertices[used], "gaps": mesh.gaps[used], "used": used}
+    return parts.under("caps", arrays | {"faces": faces.reshape(-1, 3).astype(np.int32)})
+
+
+def with_fair_caps(shares: list[Share], cell: float, memory: int) -> list[Share]:
+    """The shares with their caps' vertices moved too. Caps too large for `memory` stay as they are."""
+    found, room = [], memory / _BYTES
+    for share in shares:
+        found.append(share.place.read("caps/used", "caps/vertices", "caps/gaps", "caps/faces"))
+        if (room := room - len(found[-1][3])) < 0:
+            return shares
+    used, vertices, gaps, faces = zip(*found, strict=True)
+    starts = np.cumsum([0, *map(len, used)])
+    if starts[-1] == 0:
+        return shares
+    names = np.concatenate([_names(*part) for part in zip(shares, used, starts, strict=False)])
+    _, first, joint = np.unique(names, return_index=True, return_inverse=True)
+    welded = joint[np.concatenate([part + start for part, start in zip(faces, starts, strict=False)])]
+    welded, before = welded.astype(np.int32), np.concatenate(vertices)[first]
+    after = before.copy()
+    fair_caps(after, welded, np.where(on_boundary(welded, len(first)), 0, np.concatenate(gaps)[first]), cell)
+    moved = (after != before).any(axis=1)
+    return [
+        share._replace(
+            placed=np.append(share.placed, own[moved[joints]]),
+            positions=np.concatenate([share.positions, after[joints[moved[joints]]]]),
+        )
+        for share, own, joints in zip(shares, used, np.split(joint, starts[1:-1]), strict=True)
+    ]
+
+
+def _names(share: Share, used: np.ndarray, start: int) -> np.ndarray:
+    """A shared vertex's joint, and for any other a negative number of its own."""
+    names = -1 - start - np.arange(len(used))
+    _, here, there = np.intersect1d(used, share.placed, assume_unique=True, return_indices=True)
+    names[here] = share.joints[there]
+    return names
