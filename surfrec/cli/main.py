@@ -73,7 +73,7 @@ def _fail(message: str, status: int) -> int:
 
 def run() -> NoReturn:
     """The console script: `main`, in a process that is set up for one short job."""
-    # Start-up is much of a small job. The work uses no BLAS threads and makes no reference cycles, and
+    # Start-up is much of a small job. The work uses no BLAS threads and makes few reference cycles, and
     # taking numba apart at exit would only keep the user waiting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()

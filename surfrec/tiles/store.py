@@ -1,5 +1,6 @@
 """A fitted tile on disk, in a file of its own or inside a model file."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Place(NamedTuple):
             if self.stamp and archive.header()["settings"].get("stamp") != self.stamp:
                 raise SurfrecError(f"{self.path}: was replaced by another model after it was opened")
             yield archive.under(self.prefix) if self.prefix else archive
+        gc.collect(0)  # NumPy leaves cycles for each array that it reads, and the command collects none
 
     def header(self) -> Any:
         with self.opened() as archive:
