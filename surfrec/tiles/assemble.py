@@ -16,10 +16,11 @@ from surfrec.meshing.finish import Extraction, require_sound, stray_notes
 from surfrec.meshing.trim import on_boundary
 from surfrec.prepare.frame import Frame
 from surfrec.tiles.caps import with_fair_caps
+from surfrec.tiles.doubts import Doubts, Query
 from surfrec.tiles.rows import FileRows
 from surfrec.tiles.seams import Share, match, written
 from surfrec.tiles.store import Place
-from surfrec.tiles.tally import combine, distance_of
+from surfrec.tiles.tally import SAMPLED_NOTE, combine, distance_of
 from surfrec.tiles.workspace import Workspace
 
 _ROWS: dict[str, tuple] = {
@@ -37,11 +38,13 @@ class _Written(NamedTuple):
         counts: the rows in each of its files.
         topology: with the volume taken from the frame's origin.
         rim: its (k, 2) boundary edges, numbered in the whole mesh.
+        distances: of the points that it was asked about.
     """
 
     counts: dict[str, int]
     topology: Topology
     rim: np.ndarray
+    distances: np.ndarray
 
 
 def assemble(
@@ -56,7 +59,9 @@ def assemble(
     shares, pieces, strays = match(places)
     if closed:
         shares = with_fair_caps(shares, cell, workspace.resources.spare())
-    parts = workspace.run("joining", _write_part, shares, frame, each)
+    doubts = Doubts(places, cell)
+    queries = [doubts.query(share.place) for share in shares]
+    parts = workspace.run("joining", _write_part, list(zip(shares, queries, strict=True)), frame, each)
     arrays: dict[str, Any] = {}
     for name in parts[0].counts:
         paths = [_file(share, name) for share in shares]
@@ -64,17 +69,23 @@ def assemble(
         arrays[name] = rows if streamed else rows.mapped(paths[0].with_name(name))
     whole = _joined(parts, len(arrays["vertices"]), len(arrays["faces"]), pieces)
     require_sound(whole, closed)
-    distance = distance_of(reduce(combine, (place.read("tally")[0] for place in places)), frame.scale)
-    strays += sum(place.header()["strays"] for place in places)
-    return Extraction(Mesh(**arrays), whole, distance, cell * frame.scale, stray_notes(strays))
+    by_walls = doubts.settled(queries, [part.distances for part in parts])
+    distance = distance_of(
+        reduce(combine, (place.read("tally")[0] for place in places), by_walls), frame.scale
+    )
+    headers = [place.header() for place in places]
+    notes = stray_notes(strays + sum(header["strays"] for header in headers))
+    notes += [SAMPLED_NOTE] * any(header["sampled"] for header in headers)
+    return Extraction(Mesh(**arrays), whole, distance, cell * frame.scale, notes)
 
 
 def _file(share: Share, name: str) -> Path:
     return Path(share.place.path).with_suffix(f".{name}")
 
 
-def _write_part(frame: Frame, share: Share) -> _Written:
+def _write_part(frame: Frame, job: tuple[Share, Query]) -> _Written:
     """Write a part's rows of the whole mesh, and check it as it is there."""
+    share, query = job
     with share.place.opened() as archive:
         arrays = {name: archive.read(name) for name in _ROWS if name in archive}
         label, shared = archive.read("label"), archive.read("shared")
@@ -93,7 +104,7 @@ def _write_part(frame: Frame, share: Share) -> _Written:
         with replacing(_file(share, name)) as file:
             file.write(np.ascontiguousarray(arrays.pop(name), _ROWS[name][0]).data)
     found, rim = _checked(vertices * np.float64(frame.scale), faces)
-    return _Written(counts, found, number[rim].astype(np.int64))
+    return _Written(counts, found, number[rim].astype(np.int64), query.distances(vertices, faces))
 
 
 def _checked(vertices: np.ndarray, faces: np.ndarray) -> tuple[Topology, np.ndarray]:

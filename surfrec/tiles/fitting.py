@@ -31,6 +31,7 @@ from surfrec.tiles.surface import Fitted, TiledSurface
 from surfrec.tiles.workspace import Workspace
 
 _MARGIN = 8  # times the reach of a sample: about 18 spacings
+_MARGIN_POINTS = 60_000  # that a margin may hold, if a third of a tile is fewer
 _MOST_THINNED = 250_000
 _MODEL_BYTES = 180  # on disk, for each point
 _CLUSTER_SHARES = 7.5  # rounds up to eight tiles or more, so that workers finish together
@@ -126,7 +127,7 @@ def _layout(overview: ImplicitSurface, thinning: float, size: int) -> Layout:
     area = reach.astype(np.float64) ** 2
     loads = np.maximum(1, 0.6 * area / area.mean()) * thinning / size
     margins = np.maximum(_MARGIN * reach / np.sqrt(thinning), 12 * info.noise / frame.scale)
-    return divide(points, loads, margins)
+    return divide(points, loads, margins, max(size / 3, _MARGIN_POINTS) / thinning)
 
 
 def _merged_info(overview: FitInfo, fitted: list[dict[str, Any]], every: list[dict[str, Any]]) -> FitInfo:

@@ -66,8 +66,11 @@ class Layout:
                 yield from half.deal(points.take(chosen, axis=0), index.take(chosen))
 
 
-def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray) -> Layout:
-    """Tiles that each hold a load of at most 1, given sample points with their load and wanted margin."""
+def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray, room: float) -> Layout:
+    """Tiles that each hold a load of at most 1, given sample points with their load and wanted margin.
+
+    A margin is narrowed until it holds no more than `room` samples.
+    """
     numbers = iter(range(len(points)))
 
     def split(index: np.ndarray, box: np.ndarray) -> Layout:
@@ -89,6 +92,11 @@ def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray) -> Layout
                 )
                 return Layout(reach, halves=halves)
         tile = Tile(tuple(box[0].tolist()), tuple(box[1].tolist()), quantile(margins[index], 0.8))
+        # A sparse tile's margin can take in all of a dense object next door.
+        while (
+            tile.margin > 1e-7 and np.count_nonzero(within(points, tile.box(tile.margin))) > len(index) + room
+        ):
+            tile = tile._replace(margin=0.8 * tile.margin)
         return Layout(tile.box(tile.margin), tile, next(numbers))
 
     return split(np.arange(len(points)), np.array([[-OUTSIDE] * 3, [OUTSIDE] * 3]))

@@ -9,28 +9,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surfrec.check import label_parts
-from surfrec.field.field import Field
 from surfrec.meshing.brick import Grid
 from surfrec.meshing.contour import contour
-from surfrec.meshing.finish import Evidence, Extraction, no_surface, refine, vertex_error
+from surfrec.meshing.finish import Extraction, no_surface, refine, vertex_error
 from surfrec.meshing.march import cell_keys, unseen
 from surfrec.meshing.options import BYTES_PER_TRIANGLE, TRIANGLES_PER_CELL, MeshOptions
 from surfrec.meshing.sharpen import Sharpener
-from surfrec.meshing.support import Support
 from surfrec.meshing.trim import Coverage
 from surfrec.model import parts
 from surfrec.model.saving import write_archive
 from surfrec.tiles.assemble import assemble
-from surfrec.tiles.blend import TiledField
 from surfrec.tiles.caps import pack_caps
-from surfrec.tiles.layout import Tile, meets, within
-from surfrec.tiles.store import Contents, Place, stacked
-from surfrec.tiles.tally import tally
+from surfrec.tiles.doubts import pack_distances
+from surfrec.tiles.layout import Tile, within
+from surfrec.tiles.store import Place
+from surfrec.tiles.surroundings import surroundings
 
 if TYPE_CHECKING:
     from surfrec.tiles.surface import Fitted, TiledSurface
 
-_PAD = 2  # cells beyond a tile's own that its vertices can reach
 _FIELD_BYTES = 400  # in memory, for each point of a mean tile; the fullest has up to 1.6 times as many
 DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
 
@@ -105,9 +102,11 @@ def _mesh_part(plan: _Plan, job: tuple[int, np.ndarray | None, Path]) -> list[np
 
 def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, parts.Arrays]:
     grid = _cells_of(plan.tiles[number].tile, plan.grid)
-    field, support, evidence = _surroundings(plan, number)
+    if (grid.high <= grid.low).any():  # a tile thinner than a cell
+        return {}, dict.fromkeys(("border", "onward"), np.empty(0, np.int64))
+    field, support, evidence, weights = surroundings(plan.overview, plan.tiles, number, grid.cell)
     closed, first = field.coarse.base.closed, seeds is None
-    seeds = _seeds(support, grid) if seeds is None else seeds
+    seeds = _seeds(support.points, plan.tiles[number].tile, grid) if seeds is None else seeds
     piece = contour(field, grid, seeds, None if closed else Coverage(support, grid.cell), walled=True)
     leaving = ~grid.holds(piece.onward)
     exits = {"border": piece.border[leaving], "onward": piece.onward[leaving]}
@@ -119,7 +118,8 @@ def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, p
     distances[~own] = abs(field(evidence.points.compress(~own, axis=0)))
     del field
     sharpener = None if plan.noise is None else Sharpener(support, plan.noise)
-    refined = refine(piece, evidence, evidence.points.compress(own, axis=0), grid.cell, closed, sharpener)
+    measured = evidence.points.compress(own, axis=0)
+    refined = refine(piece, evidence, measured, grid.cell, closed, sharpener)
     distances[own] = refined.distances
     label, count = label_parts(refined.faces, len(refined.vertices))
     shared = np.flatnonzero(refined.seams >= 0)
@@ -134,47 +134,20 @@ def _meshed(plan: _Plan, number: int, seeds: np.ndarray | None) -> tuple[dict, p
         "seams": refined.seams[shared],
         "shared_label": label[shared],
         "shared_vertices": refined.vertices[shared],
-        "tally": tally(refined.distances),
     }
+    arrays |= pack_distances(measured, refined.distances, weights[own], grid)
+    header = {"strays": refined.strays, "sampled": bool((weights[own] > 1.5).any())}
     if refined.colors is not None:
         arrays["colors"] = refined.colors
-    return {"strays": refined.strays}, exits | arrays | (pack_caps(refined) if closed else {})
+    return header, exits | arrays | (pack_caps(refined) if closed else {})
 
 
-def _surroundings(plan: _Plan, number: int) -> tuple[TiledField, Support, Evidence]:
-    """The field, samples and points over a tile's cells, from it and from the rims of its neighbours."""
-    cell = plan.grid.cell
-    box = plan.tiles[number].tile.box(_PAD * cell)
-    with plan.overview.opened() as archive:
-        coarse = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
-        thinned = parts.unpack_data(archive)[:2]
-    found = {}
-    for other, (tile, place, reach, *_) in enumerate(plan.tiles):
-        if reach is not None and meets(box, tile.box(max(tile.margin, 3 * cell))):
-            with place.opened() as archive:
-                if other == number:
-                    found[other] = Contents.unpack(archive)
-                else:
-                    whole = (_PAD + 3) * cell > tile.margin
-                    found[other] = Contents.unpack(archive if whole else archive.under("rim")).near(box, cell)
-    levels = {other: contents.levels for other, contents in found.items()}
-    field = TiledField(coarse, [fitted.tile for fitted in plan.tiles], lambda other: levels.get(other, ()))
-    supports, evidences = (
-        [contents.support for contents in found.values()],
-        [contents.evidence for contents in found.values()],
-    )
-    if not any(len(support.points) for support in supports) or not any(
-        len(evidence.points) for evidence in evidences
-    ):
-        return field, *thinned  # a cap far from any data
-    return field, stacked(supports), stacked(evidences)
-
-
-def _seeds(support: Support, grid: Grid) -> np.ndarray:
+def _seeds(points: np.ndarray, tile: Tile, grid: Grid) -> np.ndarray:
     """The samples' cells, and all round those near a wall, where the surface may dip in from next door."""
-    inner = grid.origin + grid.cell * np.array([grid.low + 2, grid.high - 2])
-    by_wall = support.points[~within(support.points, inner)]
-    steps = np.array(list(product((-1, 0, 1), repeat=3)), np.float32) * np.float32(grid.cell)
-    return np.concatenate(
-        [cell_keys(points, grid) for points in (support.points, *(by_wall + step for step in steps))]
-    )
+    by_wall = points.compress(~within(points, tile.box(-2.5 * grid.cell)), axis=0)
+    around = np.empty(0, np.int64)
+    for step in np.array(list(product((-1, 0, 1), repeat=3)), np.float32) * np.float32(grid.cell):
+        around = np.append(around, cell_keys(by_wall + step, grid))
+        if len(around) > 2 * len(points):  # a wall that runs along the surface
+            around = np.unique(around)
+    return np.append(cell_keys(points, grid), around)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surfrec._quantiles import quantile
 from surfrec.field.level import Level
 from surfrec.implicit import ImplicitSurface, evaluate_in
 from surfrec.info import FitInfo
@@ -22,6 +23,7 @@ from surfrec.surface import Anatomy, Surface
 from surfrec.tiles.blend import TiledField
 from surfrec.tiles.layout import Tile
 from surfrec.tiles.store import Copies, Place
+from surfrec.tiles.tally import SAMPLED_NOTE
 from surfrec.tiles.workspace import Workspace
 
 
@@ -97,6 +99,11 @@ class TiledSurface(Surface):
         low, high = _union([overview._field.box().tolist(), *(tile.box for tile in self._tiles)])
         extent, memory = float((high - low).max()) * scale, self._workspace.resources.tile_mesh_memory()
         cell = chosen_cell(options.cell_size, usual, max(areas), extent, memory)
+        if cell > 2 * scale * quantile(overview._support.reach, 0.99):  # the tiles would add nothing to see
+            result = overview._extract(replace(options, cell_size=cell))
+            return replace(
+                result, mesh=replace(result.mesh, units=self.info.units), notes=[*result.notes, SAMPLED_NOTE]
+            )
         grid = grid_over(low, high, cell / scale)
         with self._workspace.guarded():
             return mesh_tiles(self, grid, usual, options)

@@ -4,19 +4,21 @@ import numpy as np
 
 from surfrec.meshing.finish import Distance
 
+SAMPLED_NOTE = "the cells are far larger than the spacing, so distances are from a sample of the points"
+
 _PER_OCTAVE, _LOWEST, _OCTAVES = 128, -40, 64
 
 
-def tally(distances: np.ndarray) -> np.ndarray:
-    """The maximum, the sum and the sum of squares, then a histogram of the logarithms."""
+def tally(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The maximum, the sum and the sum of squares, then a histogram of the logarithms; all weighted."""
     bins = (np.log2(np.maximum(distances, 2.0**_LOWEST)) - _LOWEST) * _PER_OCTAVE
     counts = np.bincount(
-        bins.astype(np.int64).clip(0, _OCTAVES * _PER_OCTAVE - 1), minlength=_OCTAVES * _PER_OCTAVE
+        bins.astype(np.int64).clip(0, _OCTAVES * _PER_OCTAVE - 1), weights, minlength=_OCTAVES * _PER_OCTAVE
     )
     return np.r_[
         distances.max(initial=0),
-        distances.sum(dtype=np.float64),
-        (distances**2).sum(dtype=np.float64),
+        (distances * weights).sum(dtype=np.float64),
+        (distances**2 * weights).sum(dtype=np.float64),
         counts,
     ]
 

@@ -14,8 +14,10 @@ from surfrec.tiles.local import run_here
 from surfrec.tiles.rows import FileRows
 
 
-def layout_of(points, count, margin):
-    return divide(points, np.full(len(points), (count - 0.5) / len(points)), np.full(len(points), margin))
+def layout_of(points, count, margin, room=np.inf):
+    return divide(
+        points, np.full(len(points), (count - 0.5) / len(points)), np.full(len(points), margin), room
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -30,6 +32,13 @@ def test_a_point_has_one_tile_and_is_dealt_to_every_margin_that_holds_it(seed):
         assert np.array_equal(dealt[number], np.flatnonzero(((points >= low) & (points < high)).all(axis=1)))
         meets = ((points + radii[:, None] >= low) & (points - radii[:, None] < high)).all(axis=1)
         assert np.array_equal(within(points, tile.box(tile.margin), radii), meets)
+
+
+def test_a_margin_never_takes_in_a_dense_object_next_door():
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.normal(0, 1e-3, (8000, 3)), rng.uniform(-1, 1, (2000, 3))]).astype(np.float32)
+    wide, narrowed = (layout_of(points, 10, 0.05, room).deal(points) for room in (np.inf, 300))
+    assert max(len(rows) for _, rows in wide) > 8000 and max(len(rows) for _, rows in narrowed) < 1400
 
 
 def test_the_blend_is_the_weighted_mean_of_the_tiles():

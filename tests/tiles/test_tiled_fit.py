@@ -60,6 +60,11 @@ def test_same_topology_and_accuracy_as_in_memory(fault):
     ]
     assert errors[0].mean() < 1.1 * errors[1].mean() and errors[0].max() < 2 * errors[1].max()
     assert result.distance.p95 == pytest.approx(whole.distance.p95, rel=0.1)
+    if not surface.info.dropped:
+        exact = distance_to_mesh(points, result.mesh.vertices - UTM, result.mesh.faces)[0]
+        assert (result.distance.mean, result.distance.max) == pytest.approx(
+            (exact.mean(), exact.max()), rel=0.01
+        )
 
 
 def test_an_open_sheet_has_no_cracks_and_keeps_its_colours():
@@ -266,3 +271,33 @@ def test_a_fringe_on_a_noisy_edge_is_dropped_as_in_memory():
         surface.info.dropped["outliers"] for surface in (tiled(points, normals), surfrec.fit(points, normals))
     ]
     assert dropped[1] > 400 and dropped[0] == pytest.approx(dropped[1], rel=0.1)
+
+
+def test_cells_far_larger_than_the_spacing_use_a_weighted_sample(monkeypatch):
+    # A dense ball beside a sparse one, which keeps the overview from standing in for the tiles.
+    points = np.vstack([sphere(90_000), 3 * sphere(6000, 1) + [5, 0, 0]])
+    options, used, original = MeshOptions(cell_size=0.25), [], meshing.surroundings
+    monkeypatch.setattr(meshing, "surroundings", lambda *task: used.append(original(*task)) or used[-1])
+    result, whole = tiled(points)._extract(options), surfrec.fit(points)._extract(options)
+    assert_solid(result.mesh, euler=4, parts=2)
+    assert sum(found.weights.sum() for found in used) > 2 * sum(len(found.weights) for found in used)
+    assert result.topology.volume == pytest.approx(whole.topology.volume, rel=1e-3)
+    exact = distance_to_mesh(points, result.mesh.vertices, result.mesh.faces)[0]
+    assert result.distance.mean == pytest.approx(exact.mean(), rel=0.03)
+    assert any("from a sample" in note for note in result.notes)
+
+
+def test_a_coarse_open_mesh_has_no_cracks():
+    rng = np.random.default_rng(0)
+    plan = np.vstack([rng.uniform(-1, 1, (80_000, 2)), rng.uniform(-4, 4, (4000, 2))])
+    result = tiled(np.c_[plan, 0.2 * np.sin(plan[:, 0])])._extract(MeshOptions(cell_size=0.15))
+    assert (result.topology.euler, result.topology.parts) == (1, 1)
+    assert result.topology.area == pytest.approx(64, rel=0.05) and "from a sample" in result.notes[-1]
+
+
+def test_the_overview_stands_in_where_tiles_would_add_nothing(monkeypatch):
+    surface = tiled(surfrec.Cloud(sphere(60_000), units="mm"))
+    monkeypatch.delattr(meshing, "_meshed")
+    result = surface._extract(MeshOptions(cell_size=0.2))
+    assert assert_solid(result.mesh).volume == pytest.approx(4 / 3 * np.pi, rel=5e-3)
+    assert result.mesh.units == "mm" and "from a sample" in result.notes[-1]
