@@ -53,7 +53,7 @@ def fit(
     """
     settings = Settings.of(kernel, surface, noise, orient, viewpoint, keep_outliers, tolerance)
     resources = Resources.of(memory_limit, scheduler, work_dir)
-    with using_threads(threads):
+    with using_threads(threads), resources.threads():
         return fit_source(Source.of(points, normals), settings, resources)
 
 

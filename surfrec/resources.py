@@ -2,22 +2,24 @@
 
 import os
 import re
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from surfrec._files import PathLike
+from surfrec._threads import thread_count, using_threads
 from surfrec.errors import SurfrecError
 
 BYTES_PER_POINT = 600
 """The peak of a fit and its mesh, for a cloud that needs normals and smoothing."""
 
-BYTES_PER_TILE_POINT = 1.2 * BYTES_PER_POINT
-"""The same for a tile, which has a margin too."""
+BYTES_PER_TILE_POINT = 1.4 * BYTES_PER_POINT
+"""The same for a tile, which has a margin too, and may get more than its share of the points."""
 
 _WHOLE_MESH_BYTES = 500  # for each triangle, to decimate it or to write a format that cannot be streamed
 _LEAST = 150 << 20  # Python, NumPy and the compiled loops
 _COMPILING = 270 << 20  # the same on a first run, with the compiler
+_PER_THREAD = 80 << 20
 _LEAST_FOR_TILES = 350 << 20
 _SMALL_TILE_POINTS, _MOST_TILE_POINTS = 250_000, 1_000_000
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", re.IGNORECASE)
@@ -82,6 +84,10 @@ class Resources:
         if limit < _LEAST_FOR_TILES:
             raise _too_small(limit, _LEAST_FOR_TILES)
         return limit - min(400 << 20, max(_COMPILING, limit * 3 // 5))
+
+    def threads(self) -> AbstractContextManager[None]:
+        """A block that uses no more threads than a stated limit has room for; each keeps some 7 MB."""
+        return using_threads(self.memory and min(thread_count(), max(self.memory // _PER_THREAD, 1)))
 
     def tile_points(self) -> int:
         """The most points in a tile, its margin aside: room for two at once, unless they would be small."""

@@ -133,7 +133,7 @@ def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, Mes
 
         gc.enable()
         logging.disable()  # Dask logs tracebacks for the faults that get one line here
-    with using_threads(arguments.threads), ExitStack() as cleanup:
+    with using_threads(arguments.threads), resources.threads(), ExitStack() as cleanup:
         with reporter.watching():
             surface = obtain(resources, options)
             cleanup.callback(surface._release)

@@ -107,7 +107,8 @@ class Workspace:
         progress(stage)
         if self._cluster:
             return self._cluster.run(stage, task, jobs, shared)
-        return run_here(stage, task, jobs, shared, int(self.resources.spare() / each))
+        with self.resources.threads():
+            return run_here(stage, task, jobs, shared, int(self.resources.spare() / each))
 
 
 def _run_all(closers: list[Callable[[], Any]]) -> None:
