@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from surfrec._files import PathLike
@@ -76,7 +77,12 @@ class Resources:
         return BYTES_PER_POINT * points > limit - (_LEAST if limit < _LEAST_FOR_TILES else _COMPILING)
 
     def limit(self) -> int:
-        return self.memory or int(0.7 * available_memory())
+        return self.memory or self._default_limit
+
+    @cached_property
+    def _default_limit(self) -> int:
+        """Found once, or it would shrink as the run itself takes memory."""
+        return int(0.7 * available_memory())
 
     def spare(self) -> int:
         """The bytes left for tiles, once the program, the coarse field and a compilation have theirs."""

@@ -15,3 +15,10 @@ def test_tiles_fit_in_what_the_limit_spares(limit, at_once):
     resources = Resources.of(limit, None, None)
     assert int(resources.spare() / (resources.tile_points() * BYTES_PER_TILE_POINT)) == at_once
     assert resources.needs_tiles(resources.memory // 500) and not resources.needs_tiles(100_000)
+
+
+def test_the_default_limit_does_not_shrink_during_a_run(monkeypatch):
+    free = [400 << 20, 600 << 20]
+    monkeypatch.setattr("surfrec.resources.available_memory", free.pop)
+    resources = Resources()
+    assert resources.limit() == resources.limit() == 420 << 20

@@ -33,7 +33,7 @@ from surfrec.tiles.workspace import Workspace
 _MARGIN = 8  # times the reach of a sample: about 18 spacings
 _MARGIN_POINTS = 60_000  # that a margin may hold, if a third of a tile is fewer
 _MOST_THINNED = 250_000
-_MODEL_BYTES = 180  # on disk, for each point
+_MODEL_BYTES = 230  # on disk, for each point
 _CLUSTER_SHARES = 7.5  # rounds up to eight tiles or more, so that workers finish together
 
 

@@ -217,7 +217,7 @@ def test_an_interruption_while_writing_loses_no_tile(monkeypatch, command):
 
 def test_room_for_the_mesh_is_asked_for_before_any_tile_is_fitted(monkeypatch, fitted_tiles, capsys):
     write_cloud(Path("in.ply"), *torus(50_000))
-    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=50_000 * 250))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=50_000 * 300))
     assert main(["fit", "in.ply", "--memory-limit", "1GB", "-q"]) == 1
     assert "not enough disk space" in capsys.readouterr().err
     assert not fitted_tiles and os.listdir() == ["in.ply"]
