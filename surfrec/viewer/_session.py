@@ -72,7 +72,7 @@ class Session:
         self._cell_size, self._exporting = extraction.cell_size if extraction else start.cell_size, False
         if self._cell_size is None and (cell := _cell_for_drawing(info)):
             self._cell_size = cell
-            self.say(f"Shown with a cell size of {cell:.3g}, coarser than surfrec mesh would use")
+            self.say(f"Drawn coarser than the default, with a cell size of {cell:.3g}")
         self._fitted: dict[bool, Shape] = {}  # the finished fit's mesh (False) and draft (True)
         first = Shape.of(extraction or surface._extract(self._options(False)), self.space, reference)
         self.shape: Shape | None = first
