@@ -11,13 +11,16 @@ from surfrec.spatial.balls import Balls
 BEYOND = 0.004
 """The surface is not followed where the coverage is below this."""
 
+COVER_CELLS = 3
+"""A sample's area is spread over at least this many cells."""
+
 _EDGE = 0.55  # samples at the edge stand for half a spacing beyond themselves, so a little over 1/2
 _PINHOLE = 0.12  # a hole whose coverage stays above this is a chance gap between samples
 
 
 def coverage_radii(reach: np.ndarray, cell: float) -> np.ndarray:
     """How far each sample's area is spread: past its neighbours, and past the corners of nearby cells."""
-    return np.maximum(np.float32(1.5) * reach, np.float32(3 * cell))
+    return np.maximum(np.float32(1.5) * reach, np.float32(COVER_CELLS * cell))
 
 
 class Coverage:

@@ -7,7 +7,7 @@ import numpy as np
 from surfrec._jit import inlined, lean
 from surfrec._simd import buffer
 from surfrec._threads import in_ranges
-from surfrec._vectors import dot
+from surfrec._vectors import along, dot, minus
 
 CREASE = 0.9135
 """Normals whose cosine is below this, 24 degrees apart, lie on different faces."""
@@ -54,11 +54,6 @@ def _row(table: Any, row: int) -> tuple[float, float, float]:
 
 
 @inlined
-def _plus(a: Any, scale: float, b: Any) -> tuple[float, float, float]:
-    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
-
-
-@inlined
 def _active(normals: Any, heights: Any, convex: Any, count: int, x: Any) -> tuple[int, float]:
     """The plane that bounds the shape at offset `x`, and the height above it.
 
@@ -85,7 +80,7 @@ def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]
         for k in range(3):
             if members >> k & 1:
                 miss = wanted[k] - dot(_row(normals, k), x)
-                x, change = _plus(x, miss, _row(normals, k)), change + miss * miss
+                x, change = along(x, _row(normals, k), miss), change + miss * miss
         if change <= 1e-8 * dot(x, x):
             break
     return x
@@ -107,10 +102,10 @@ def _group(
         normal, centre, mass, bulge, members, joined = _ZERO, _ZERO, 0.0, 0.0, 0, 0
         for rank in range(seed, size):
             offset, other = _row(offsets, rank), _row(theirs, rank)
-            step = dot(_plus(offset, -1.0, _row(offsets, seed)), _plus(own, 1.0, other)) / 2
+            step = dot(minus(offset, _row(offsets, seed)), along(own, other, 1.0)) / 2
             if not taken >> rank & 1 and dot(own, other) > CREASE and abs(step) < 2 * slack:
                 weight = 1 / (dot(offset, offset) + 0.01 * reach2 + 100 * noise * noise) ** 2
-                normal, centre = _plus(normal, weight, other), _plus(centre, weight, offset)
+                normal, centre = along(normal, other, weight), along(centre, offset, weight)
                 mass, bulge = mass + weight, bulge + weight * dot(offset, other)
                 members, joined = members + 1, joined | 1 << rank
         if members >= (3 if noise else 1):
@@ -141,8 +136,8 @@ def _fit(
         count = _group(offsets, theirs, size, reach2, slack, noise, normals, centres, heights)
         for k in range(3):
             a, b = (k + 1) % 3, (k + 2) % 3
-            turn = _plus(_row(normals, a), -1.0, _row(normals, b))
-            convex[k] = max(a, b) < count and dot(_plus(_row(centres, a), -1.0, _row(centres, b)), turn) > 0
+            turn = minus(_row(normals, a), _row(normals, b))
+            convex[k] = max(a, b) < count and dot(minus(_row(centres, a), _row(centres, b)), turn) > 0
         misfit = 0.0  # a fillet, or any smooth bend, leaves samples off the planes
         for rank in range(size // 4):
             misfit = max(misfit, abs(_active(normals, heights, convex, count, _row(offsets, rank))[1]))
@@ -154,7 +149,7 @@ def _fit(
         for k in range(3):
             wanted[k] = -height
         move, own = _meet(normals, wanted, (1 << count) - 1), _row(normals, face)
-        move = _plus(move, -heights[face] - dot(own, move), own)
+        move = along(move, own, -heights[face] - dot(own, move))
         for k in range(count):
             wanted[k] = -heights[k] - dot(_row(normals, k), move)
         kind, place = FACE, move
@@ -162,7 +157,7 @@ def _fit(
             if not (members >> face & 1 and members < 1 << count):
                 continue
             shift = _meet(normals, wanted, members)
-            there, limit = _plus(move, 1.0, shift), (_CORNER if members == 7 else _SNAP) * cell
+            there, limit = along(move, shift, 1.0), (_CORNER if members == 7 else _SNAP) * cell
             miss = abs(_active(normals, heights, convex, count, there)[1])
             for k in range(count):
                 miss += abs(wanted[k] - dot(_row(normals, k), shift)) * (members >> k & 1)

@@ -3,3 +3,8 @@
 FORMAT = "surfrec model"
 VERSION = 1
 HEADER = "surfrec"  # the name of the first array, which holds the JSON as UTF-8
+
+
+def starts_as_model(start: bytes) -> bool:
+    """Whether a file's first 41 bytes or more open a zip archive whose first member is the header."""
+    return start.startswith(b"PK") and start.startswith(f"{HEADER}.npy".encode(), 30)

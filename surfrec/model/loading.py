@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from surfrec._files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.info import FitInfo
-from surfrec.model import FORMAT, HEADER, VERSION
+from surfrec.model import FORMAT, HEADER, VERSION, starts_as_model
 from surfrec.model.archive import Archive, blamed_on
 
 if TYPE_CHECKING:
@@ -52,8 +52,10 @@ def is_model(path: PathLike) -> bool:
             start = file.read(41)
     except OSError:
         return False
-    if start[:2] != b"PK" or start[30:] == f"{HEADER}.npy".encode():
-        return start[:2] == b"PK"
+    if starts_as_model(start):
+        return True
+    if not start.startswith(b"PK"):
+        return False
     try:
         with zipfile.ZipFile(path) as archive:
             return f"{HEADER}.npy" in archive.namelist()

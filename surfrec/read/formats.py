@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.model import HEADER
+from surfrec.model import starts_as_model
 from surfrec.read.lines import encoding_of
 from surfrec.read.raw import Raw, Request
 
@@ -81,7 +81,7 @@ def format_of(path: Path) -> str:
     for opening, name in _BY_OPENING.items():
         if re.match(opening, text):
             return name
-    if start.startswith(b"PK") and start[30:41] == f"{HEADER}.npy".encode():
+    if starts_as_model(start):
         raise SurfrecError(
             "is a saved model, not a cloud; open it with surfrec mesh, surfrec view or surfrec.load"
         )

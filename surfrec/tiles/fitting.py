@@ -83,10 +83,9 @@ def _fit(
         workspace.require_space(
             found.count * len(wanted) / len(tiles) * _MODEL_BYTES + triangles * DISK_BYTES
         )
-    write_archive(plan.overview.path, {}, overview._state()[1])
-    if wanted:
         progress("tiling")
         spool.deal(source, settings, overview._frame, layout, plan.record, folder, wanted, found.count)
+    write_archive(plan.overview.path, {}, overview._state()[1])
     each = size * BYTES_PER_TILE_POINT
     reports = workspace.run("fitting tiles", fit_tile, list(enumerate(tiles)), plan, each)
 

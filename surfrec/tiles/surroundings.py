@@ -13,6 +13,7 @@ from surfrec.field.field import Field
 from surfrec.field.level import Level
 from surfrec.meshing.finish import Evidence
 from surfrec.meshing.support import Support
+from surfrec.meshing.trim import COVER_CELLS
 from surfrec.model import parts
 from surfrec.tiles.blend import TiledField
 from surfrec.tiles.layout import meets
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from surfrec.tiles.surface import Fitted
 
 _PAD = 2  # cells beyond a tile's own that its vertices can reach
-_COVER = 3  # cells over which a sample's area is spread, at least
 _FINEST = 4  # patch radii, or reaches, to a cell: about nine spacings
 _PRIMES = np.array([0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35], np.uint32)
 
@@ -42,8 +42,8 @@ def surroundings(overview: Place, tiles: Sequence["Fitted"], number: int, cell: 
         coarse = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
     levels, supports, evidences = {}, [], []
     for other, (tile, place, reach, *_) in enumerate(tiles):
-        if reach is not None and meets(box, tile.box(max(tile.margin, _COVER * cell))):
-            whole = other == number or (_PAD + _COVER) * cell > tile.margin
+        if reach is not None and meets(box, tile.box(max(tile.margin, COVER_CELLS * cell))):
+            whole = other == number or (_PAD + COVER_CELLS) * cell > tile.margin
             with place.opened() as archive:
                 contents = Contents.unpack(archive if whole else archive.under("rim"))
             contents = contents if other == number else contents.near(box, cell)

@@ -7,6 +7,7 @@ from surfrec._files import PathLike
 from surfrec.check import topology
 from surfrec.errors import SurfrecError
 from surfrec.mesh import Mesh
+from surfrec.meshing.fair import cross
 from surfrec.spatial import distance_to_mesh
 from surfrec.spatial.order import bounding_box
 from surfrec.units import factor
@@ -56,8 +57,7 @@ def _require_near(reference: np.ndarray, surface: np.ndarray) -> None:
 
 
 def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    first, second, third = (vertices[corner] for corner in faces.T)
-    normals = np.cross(second - first, third - first)
+    normals = cross(vertices, faces)
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
 
 
