@@ -2,7 +2,7 @@
 
 LLVM maps a value to one AVX-512 register, two AVX2 or four NEON registers. Lanes mix with scalars in
 `+ - * /` and `abs`. Nothing is reassociated, so a lane's result never depends on the other lanes.
-These functions exist only inside compiled code, and check no bounds. `jit/lanes.py` defines them.
+These functions exist only inside compiled code, and check no bounds.
 """
 
 from importlib import import_module
@@ -12,12 +12,14 @@ from surfrec._runtime.jit import WIDTH as WIDTH
 from surfrec._runtime.jit import deferred
 
 
-def _operation(name: str) -> Any:
-    return deferred(lambda: getattr(import_module("surfrec._runtime.jit.lanes"), name))
+def _defined_in(module: str, *names: str) -> list[Any]:
+    def operation(name: str) -> Any:
+        return deferred(lambda: getattr(import_module(f"surfrec._runtime.jit.{module}"), name))
+
+    return list(map(operation, names))
 
 
-lanes, root, floor, total = map(_operation, ("lanes", "root", "floor", "total"))
-least, most, less, if_less = map(_operation, ("least", "most", "less", "if_less"))
-lowest_bit, index_bits, same = map(_operation, ("lowest_bit", "index_bits", "same"))
-buffer, load, store, gather = map(_operation, ("buffer", "load", "store", "gather"))
-count_bits, largest = map(_operation, ("count_bits", "largest"))
+lanes, root, floor, total, largest = _defined_in("lanes", "lanes", "root", "floor", "total", "largest")
+least, most, less, if_less, same = _defined_in("lanes", "least", "most", "less", "if_less", "same")
+lowest_bit, count_bits, index_bits = _defined_in("lanes", "lowest_bit", "count_bits", "index_bits")
+buffer, load, store, append, gather = _defined_in("memory", "buffer", "load", "store", "append", "gather")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -41,9 +42,13 @@ def using_threads(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def _pools() -> dict[str, ThreadPoolExecutor]:
+    return vars(_local)
+
+
 def _pool(count: int) -> ThreadPoolExecutor:
-    """The calling thread's own helpers. Their limit is one, so nested calls cannot deadlock."""
-    pools, key = vars(_local), f"{count} {os.getpid()}"  # a forked child inherits a pool but not its threads
+    """The calling thread's own helpers, whose limit is one. Nobody waits for a task that has not started."""
+    pools, key = _pools(), f"{count} {os.getpid()}"  # a forked child inherits a pool but not its threads
     if key not in pools:
         pools[key] = ThreadPoolExecutor(count, "surfrec", initializer=_limit.set, initargs=(1,))
     return pools[key]
@@ -86,9 +91,27 @@ def parallel_map(
     return results
 
 
-def together(*steps: Callable[[], Any]) -> list[Any]:
-    """The results of steps that each keep to one thread, run side by side."""
-    return parallel_map(lambda step: step(), steps)
+def meanwhile(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+    """Start a step beside the caller's work, on the same threads. Returns a function that gives its result.
+
+    Each fills the other's stretches on one thread. If no thread was free to start the step, the caller takes
+    it on when it asks for the result, which it may do once.
+    """
+    waiting = [partial(function, *arguments)]  # emptied, so that the arguments can be freed early
+    if (count := thread_count()) == 1:
+        return lambda: waiting.pop()()
+    pool, pools = _pool(count - 1), dict(_pools())
+
+    def step() -> Result:
+        _pools().update(pools)
+        try:
+            with using_threads(count):
+                return waiting.pop()()
+        finally:
+            _pools().clear()
+
+    started = [pool.submit(step)]
+    return lambda: waiting.pop()() if (future := started.pop()).cancel() else future.result()
 
 
 def in_ranges(loop: Callable[..., Result], count: int, *arguments: Any, step: int = 8192) -> list[Result]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import buffer
-from surfrec._runtime.threads import in_ranges, together
+from surfrec._runtime.threads import in_ranges, meanwhile
 from surfrec.geometry import spatial_order
 from surfrec.geometry.vectors import cross, dot, row
 from surfrec.meshing.simplify.history import History
@@ -65,10 +65,9 @@ def coarsen(
     count, moved, left = len(vertices), vertices.copy(), faces.copy()
     first, following = np.full(count, -1, np.int32), np.empty(faces.size, np.int32)
     state, (zones, stamps) = np.empty((count, 4), np.float32), np.empty((2, count), np.int32)
-    boundary, _ = together(
-        lambda: on_boundary(faces, count), lambda: _begin(faces, deviations, cells, first, following, state)
-    )
-    kinds = np.where(fixed, np.uint8(_FIXED), boundary.view(np.uint8))
+    boundary = meanwhile(on_boundary, faces, count)
+    _begin(faces, deviations, cells, first, following, state)
+    kinds = np.where(fixed, np.uint8(_FIXED), boundary().view(np.uint8))
     kinds[first < 0] = _GONE
     colors = np.empty((0, 3), np.float32) if colors is None else colors.astype(np.float32)
     mesh = (moved, left, colors, first, following, kinds, state, zones, stamps)

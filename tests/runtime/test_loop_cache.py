@@ -1,6 +1,7 @@
 """Compiling, keeping and reloading loops, on a tiny package of the test's own."""
 
 import os
+import platform
 import subprocess
 import sys
 
@@ -106,3 +107,20 @@ def test_the_package_s_own_loops_are_kept_and_reloaded_as_they_are_off_linux(tmp
         subprocess.check_output([sys.executable, "-c", program], env=variables, text=True) for _ in "12"
     )
     assert first.startswith("compiling") and first.endswith("\n0.0\n") and second == "0.0\n"
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors' code is loaded by LLVM")
+def test_kept_loops_run_without_llvm_and_give_the_same_through_it():
+    program = (
+        "import sys, numpy as np, surfrec._runtime.jit.elf as elf\n"
+        "from surfrec.geometry import PointTree, spatial_order\n"
+        "if sys.argv[1:]: elf.load = lambda image, entry: None\n"
+        "points = np.float32(np.random.default_rng(0).random((500, 3)))\n"
+        "print(PointTree(points[spatial_order(points)]).nearest(points, 9)[1].sum())\n"
+        "print('llvmlite.binding' in sys.modules)"
+    )
+    linked, loaded = (
+        subprocess.check_output([sys.executable, "-c", program, *words], text=True).split()
+        for words in (["-"], [])
+    )
+    assert linked == [loaded[0], "True"] and loaded[1] == "False"

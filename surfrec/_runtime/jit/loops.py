@@ -72,20 +72,19 @@ class NativeLoop(Deferred):
     def __call__(self, *arguments: Any) -> Any:
         # This holds the interpreter lock, for which other threads fall asleep, so it is kept short.
         kinds: list[tuple[np.dtype, int]] = []
-        words: list[Any] = []
         copies = []
+        words = list(arguments)
         for argument in arguments:
             if isinstance(argument, np.ndarray):
                 if argument.flags.num & _PLAIN != _PLAIN:
-                    copies.append((argument, argument := np.array(argument, order="C")))
+                    words[len(kinds)] = np.array(argument, order="C")
+                    copies.append((argument, words[len(kinds)]))
                 kinds.append((argument.dtype, argument.ndim))
-                words += machine.words_of(argument)
             elif isinstance(argument, tuple):
                 return self._general(*arguments)
             else:
-                number = argument.item() if isinstance(argument, np.generic) else argument
+                words[len(kinds)] = number = argument.item() if isinstance(argument, np.generic) else argument
                 kinds.append(_NUMBERS[type(number)])
-                words.append(number)
         code, returns = self._versions.get(key := tuple(kinds)) or self._load(key)
         result = _Result()
         if code(result, ctypes.byref(result, 120), *words):

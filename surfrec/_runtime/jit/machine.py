@@ -1,19 +1,24 @@
-"""Machine code for a native loop: made by numba, kept on disk, and linked by llvmlite alone."""
+"""Machine code for a native loop: made by numba, kept on disk, and linked without numba."""
 
 import ctypes
 import hashlib
 import os
+from contextlib import suppress
 from functools import cache
+from itertools import takewhile
 from typing import Any, NamedTuple
 
+import llvmlite
 import numpy as np
 
 from surfrec._runtime.cache import fetch, keep
+from surfrec._runtime.jit import elf
 
 Kinds = tuple[tuple[np.dtype, int], ...]
 """Each argument's type and its number of dimensions, 0 for a plain number."""
 
-_word_at = ctypes.c_size_t.from_address
+_X86_FIELDS = ("vendor_id", "cpu family", "model", "flags")
+_ARRAY_FIELDS = 0, 16, 24  # where NumPy's C structure has the data, the shape and the strides, after its head
 
 
 class Code(NamedTuple):
@@ -58,14 +63,50 @@ def translate(loop: Any, kinds: Kinds, identity: str) -> Code:
     loop.compile(signature)
     made, entry = loop.overloads[signature], f"surfrec_{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
     module = _llvm().parse_assembly(loop.inspect_llvm(signature))
+    inner = module.get_function(made.fndesc.mangled_name)
+    module.link_in(_llvm().parse_assembly(_entry(entry, inner, kinds)))
     for defined in module.functions:
-        if defined.name == made.fndesc.mangled_name:
-            defined.name = entry
-        elif not defined.is_declaration:
+        if defined.name != entry and not defined.is_declaration:
             defined.linkage = "internal"
     returned = made.signature.return_type
     fields = [] if returned == numba.types.none else getattr(returned, "types", [returned])
     return Code(_target().emit_object(module), entry, "".join(np.dtype(str(field)).char for field in fields))
+
+
+def _entry(name: str, inner: Any, kinds: Kinds) -> str:
+    """The LLVM text of a function that takes arrays as Python objects, and passes them on as numba does.
+
+    That is as no owner, no parent, size, item size, address, shape and strides. Reading those in Python would
+    hold the interpreter lock for as long as many a loop takes.
+    """
+    types = [str(argument.type) for argument in inner.arguments]
+    own, passed = [f"{types[0]} %result", f"{types[1]} %error"], ["%result", "%error"]
+    lines: list[str] = []
+
+    def value(instruction: str) -> str:
+        lines.append(f"%v{len(lines)} = {instruction}")
+        return f"%v{len(lines) - 1}"
+
+    def word(address: str, offset: int) -> str:
+        pointer = value(f"inttoptr i64 {value(f'add i64 {address}, {offset}')} to i64*")
+        return value(f"load i64, i64* {pointer}")
+
+    for number, (dtype, dimensions) in enumerate(kinds):
+        argument = f"%a{number}"
+        own.append(f"{'i64' if dimensions else types[len(passed)]} {argument}")
+        if not dimensions:
+            passed.append(argument)
+            continue
+        data, shape, strides = (word(argument, object.__basicsize__ + offset) for offset in _ARRAY_FIELDS)
+        steps, size = [word(table, 8 * axis) for table in (shape, strides) for axis in range(dimensions)], "1"
+        for length in steps[:dimensions]:
+            size = value(f"mul i64 {size}, {length}")
+        data = value(f"inttoptr i64 {data} to {types[len(passed) + 4]}")
+        passed += ["null", "null", size, str(dtype.itemsize), data, *steps]
+    arguments = ", ".join(map(" ".join, zip(types, passed, strict=True)))
+    status = value(f'call i32 @"{inner.name}"({arguments})')
+    head = [f'declare i32 @"{inner.name}"({", ".join(types)})', f"define i32 @{name}({', '.join(own)}) {{"]
+    return "\n".join([*head, *lines, f"ret i32 {status}", "}"])
 
 
 @cache
@@ -74,27 +115,32 @@ def _engine() -> Any:
     return _llvm().create_mcjit_compiler(_llvm().parse_assembly(""), _target())
 
 
-def words_of(array: np.ndarray) -> tuple[int, ...]:
-    """An array as numba passes it: no owner, no parent, size, item size, address, shape and strides."""
-    # NumPy's C structure begins with the address; `array.ctypes.data` takes twenty times as long.
-    address = _word_at(id(array) + object.__basicsize__).value
-    return 0, 0, array.size, array.itemsize, address, *array.shape, *array.strides
-
-
 def link(code: Code, kinds: Kinds) -> Any:
     """The entry as a C function, in numba's convention: `status = f(&result, &exception, arguments...)`."""
-    engine = _engine()
-    engine.add_object_file(_llvm().ObjectFileRef.from_data(code.image))
-    engine.finalize_object()
+    if (address := elf.load(code.image, code.entry)) is None:
+        engine = _engine()
+        engine.add_object_file(_llvm().ObjectFileRef.from_data(code.image))
+        engine.finalize_object()
+        address = engine.get_function_address(code.entry)
     types: list[Any] = [ctypes.c_void_p] * 2
     for dtype, dimensions in kinds:
         number = {"b": ctypes.c_bool, "f": ctypes.c_double}.get(dtype.kind, ctypes.c_int64)
-        types += [ctypes.c_void_p] * (5 + 2 * dimensions) if dimensions else [number]
-    return ctypes.CFUNCTYPE(ctypes.c_int, *types)(engine.get_function_address(code.entry))
+        types.append(ctypes.py_object if dimensions else number)
+    return ctypes.CFUNCTYPE(ctypes.c_int, *types)(address)
+
+
+@cache
+def _processor_identity() -> str:
+    """What decides `_processor`, read without starting LLVM where Linux describes an x86 processor."""
+    with suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
+        lines = [line for line in takewhile(str.strip, file) if line.partition(":")[0].strip() in _X86_FIELDS]
+        if len(lines) == len(_X86_FIELDS) and not os.environ.get("NUMBA_CPU_NAME"):
+            return "".join(lines)
+    return str(_processor())
 
 
 def _for_this_machine(identity: str) -> str:
-    return f"{identity} {_processor()} {_llvm().llvm_version_info}"
+    return f"{identity} {_processor_identity()} {llvmlite.__version__}"
 
 
 def stored(name: str, identity: str) -> Code | None:

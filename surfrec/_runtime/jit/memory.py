@@ -1,0 +1,158 @@
+"""The LLVM instructions that move `surfrec._runtime.simd`'s lanes to and from memory."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from surfrec._runtime.jit import WIDTH
+from surfrec._runtime.jit.lanes import INDEX, LANES, VECTOR, joined, shuffle, spread
+
+
+def _holds(kind: Any, *elements: Any) -> bool:
+    """Whether a type is that of a buffer or contiguous array of one of some `elements`."""
+    return kind.dtype in elements and getattr(kind, "layout", "C") == "C"
+
+
+def _start(context: Any, builder: Any, kind: Any, source: Any) -> Any:
+    return (
+        source
+        if isinstance(kind, types.CPointer)
+        else context.make_array(kind)(context, builder, source).data
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+    start = _start(context, builder, signature.args[0], values[0])
+    return builder.bitcast(builder.gep(start, [values[1]]), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, source: Any, index: Any) -> Any:
+    """Sixteen elements from flat position `index` of a buffer or contiguous array.
+
+    int16 is converted; int32 keeps its bits.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if source.dtype != types.int16:
+            return builder.load(_address(context, builder, signature, values, VECTOR), align=4)
+        shorts = _address(context, builder, signature, values, ir.VectorType(ir.IntType(16), WIDTH))
+        return builder.sitofp(builder.load(shorts, align=2), VECTOR)
+
+    usable = _holds(source, types.float32, types.int32, types.int16)
+    return (LANES(source, types.intp), lower) if usable else None
+
+
+@intrinsic
+def store(typing: Any, target: Any, index: Any, value: Any) -> Any:
+    """Write the lanes from flat position `index` of a float32 or int32 buffer or contiguous array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = spread(context, builder, value, values[2])
+        builder.store(vector, _address(context, builder, signature, values, VECTOR), align=4)
+        return context.get_dummy_value()
+
+    usable = _holds(target, types.float32, types.int32)
+    return (types.none(target, types.intp, value), lower) if usable else None
+
+
+def _packing(module: Any) -> Any:
+    """A table: for each set of eight lanes, their numbers in order."""
+    if "packing" not in module.globals:
+        rows = (bytes(lane for lane in range(8) if bits >> lane & 1).ljust(8, b"\0") for bits in range(256))
+        cgutils.global_constant(module, "packing", cgutils.make_bytearray(b"".join(rows)))
+    return module.globals["packing"]
+
+
+@intrinsic
+def append(typing: Any, target: Any, index: Any, value: Any, bits: Any) -> Any:
+    """Like `store`, for the lanes whose `bits` are set, with no gaps. It may spoil all sixteen places."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # LLVM's own compressing store branches on every lane, unless the processor has AVX-512.
+        half, numbers, word = (
+            ir.VectorType(ir.FloatType(), 8),
+            ir.VectorType(ir.IntType(8), 8),
+            values[1].type,
+        )
+        table, at = builder.bitcast(_packing(builder.module), numbers.as_pointer()), values[1]
+        for first in range(0, WIDTH, 8):
+            chosen = builder.and_(builder.lshr(values[3], word(first)), word(255))
+            order = builder.zext(builder.load(builder.gep(table, [chosen]), align=1), ir.VectorType(INDEX, 8))
+            source, packed = shuffle(builder, values[2], list(range(first, first + 8))), half(None)
+            for lane in map(INDEX, range(8)):
+                taken = builder.extract_element(source, builder.extract_element(order, lane))
+                packed = builder.insert_element(packed, taken, lane)
+            builder.store(packed, _address(context, builder, signature, (values[0], at), half), align=4)
+            at = builder.add(at, builder.ctpop(chosen))
+        return context.get_dummy_value()
+
+    usable = _holds(target, types.float32, types.int32)
+    return (types.none(target, types.int64, LANES, types.int64), lower) if usable else None
+
+
+def _loaded(builder: Any, places: list[Any], element: Any) -> Any:
+    """The lanes that an element from each place fills."""
+    vector = ir.VectorType(element, len(places))(None)
+    for number, place in enumerate(places):
+        value = builder.load(builder.bitcast(place, element.as_pointer()), align=4)
+        vector = builder.insert_element(vector, value, INDEX(number))
+    return builder.bitcast(vector, VECTOR)
+
+
+@intrinsic
+def gather(typing: Any, table: Any, indices: Any, first: Any, stride: Any, count: Any) -> Any:
+    """The float32 rows that `count` int32 `indices` name, `stride` apart from flat position `first`.
+
+    An (n,) table gives one value, and an (n, 3) table three. The remaining lanes repeat the first.
+    """
+    width = 1 if table.ndim == 1 else 3
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows, numbers = (
+            _start(context, builder, *pair) for pair in zip(signature.args[:2], values, strict=False)
+        )
+        first, stride, count = values[2:]
+        places = []
+        for lane in map(first.type, range(WIDTH)):
+            step = builder.select(
+                builder.icmp_signed("<", lane, count), builder.mul(lane, stride), first.type(0)
+            )
+            number = builder.zext(builder.load(builder.gep(numbers, [builder.add(first, step)])), first.type)
+            places.append(builder.gep(rows, [builder.mul(number, first.type(width))]))
+        last = _loaded(builder, [builder.gep(place, [INDEX(width - 1)]) for place in places], ir.FloatType())
+        if width == 1:
+            return last
+        # x and y are loaded in pairs, placed so that no shuffle crosses 128 bits. The gather instructions
+        # are slower on most processors.
+        pairs = [
+            _loaded(
+                builder, [place for lane, place in enumerate(places) if lane & 2 == half], ir.DoubleType()
+            )
+            for half in (0, 2)
+        ]
+        order = [(lane & 2) * WIDTH // 2 + (lane & ~3) + 2 * (lane & 1) for lane in range(WIDTH)]
+        columns = [joined(builder, pairs[0], pairs[1], [at + axis for at in order]) for axis in range(2)]
+        return context.make_tuple(builder, signature.return_type, [*columns, last])
+
+    usable = _holds(table, types.float32) and _holds(indices, types.int32)
+    result = LANES if width == 1 else types.UniTuple(LANES, 3)
+    return (result(table, indices, types.intp, types.intp, types.intp), lower) if usable else None
+
+
+@intrinsic(prefer_literal=True)
+def buffer(typing: Any, rows: Any, dtype: Any) -> Any:
+    """Uninitialised stack memory for `rows` times sixteen elements. `rows` must be a constant."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_data_type(dtype.instance_type)
+        with builder.goto_entry_block():
+            memory = builder.alloca(ir.ArrayType(element, rows.literal_value * WIDTH))
+            memory.align = 64
+        return builder.bitcast(memory, element.as_pointer())
+
+    constant = isinstance(rows, types.IntegerLiteral)
+    return (types.CPointer(dtype.instance_type)(rows, dtype), lower) if constant else None
