@@ -10,7 +10,21 @@ from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, lanes, less, load, lowest_bit, store, total
 from surfrec.field.polynomial import kernel_polynomial, phi, phi_and_slope
 from surfrec.geometry import blend
-from surfrec.geometry.boxes import BoxTree, box_tree, next_holding_leaf, packet
+from surfrec.geometry.blocks import (
+    BLOCK,
+    BLOCK_ROWS,
+    BOUND,
+    ON,
+    X,
+    Y,
+    Z,
+    begin,
+    next_leaf,
+    packets_near,
+    queries,
+)
+from surfrec.geometry.boxes import STACK_ROWS, BoxTree, box_tree, next_holding_leaf, packet
+from surfrec.geometry.vectors import row
 
 STEPS = 16384
 """Sites are stored as int16, in this many steps to a patch's radius."""
@@ -88,45 +102,62 @@ def _add_values(
     sites: np.ndarray, coefficients: np.ndarray, polynomial: np.ndarray, epsilon: float, points: np.ndarray,
     result: np.ndarray,
 ) -> None:  # fmt: skip
-    # Patches are found with a query in each lane, and evaluated with a sample in each lane.
-    local, sums = buffer(4, np.float32), buffer(WIDTH, np.float32)
-    unit = epsilon / STEPS
-    for first in range(0, len(points), WIDTH):
-        px, py, pz = packet(points, first, len(points), local)
-        weights = lanes(0)
-        for lane in range(WIDTH):
-            store(sums, lane * WIDTH, 0)
-        leaf = next_holding_leaf(boxes, links, 0, px, py, pz)
-        while leaf >= 0:
+    # Patches are found with a packet of queries in each lane, then a query, and evaluated with a sample.
+    block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
+    local, weights, sums = buffer(4, np.float32), buffer(WIDTH, np.float32), buffer(BLOCK, np.float32)
+    level = (centres, radii, sites, coefficients, polynomial, epsilon)
+    for first in range(0, len(points), BLOCK):
+        count = min(BLOCK, len(points) - first)
+        for at in range(count):
+            query = np.uint64(first + at)
+            block[X + at], block[Y + at], block[Z + at] = points[query, 0], points[query, 1], points[query, 2]
+            block[BOUND + at] = ON
+        for at in range(0, count, WIDTH):
+            store(weights, at, 0)
+            for lane in range(WIDTH):
+                store(sums, (at + lane) * WIDTH, 0)
+        begin(block, count, stack)
+        while True:
+            leaf, packets = next_leaf(boxes, links, stack, block)
+            if not packets:
+                break
             for slot in range(links[leaf, 0], links[leaf + 1, 0]):
                 patch = np.uint32(order[slot])
-                dx, dy, dz, q2 = _relative(centres, radii, patch, px, py, pz)
-                inside = less(q2, 1)
-                if not inside:
-                    continue
-                w = _weight(q2)
-                weights += w
-                store(local, 0, dx * epsilon)
-                store(local, WIDTH, dy * epsilon)
-                store(local, 2 * WIDTH, dz * epsilon)
-                store(local, 3 * WIDTH, w)
-                on, over = _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit)
-                under, at = _offsets(sites, patch, 2, unit), patch * 3 * WIDTH
-                ca, cb = load(coefficients, at), load(coefficients, at + WIDTH)
-                cc = load(coefficients, at + 2 * WIDTH)
-                while inside:
-                    lane = lowest_bit(inside)
-                    inside &= inside - 1
-                    x, y, z = local[lane], local[WIDTH + lane], local[2 * WIDTH + lane]
-                    a, b, c = phi(
-                        polynomial, _squared(x, y, z, on), _squared(x, y, z, over), _squared(x, y, z, under)
-                    )
-                    terms = a * ca + b * cb + c * cc
-                    store(sums, lane * WIDTH, load(sums, lane * WIDTH) + terms * local[3 * WIDTH + lane])
-            leaf = next_holding_leaf(boxes, links, leaf + 1, px, py, pz)
-        store(local, 0, _faded(weights))
-        for lane in range(min(WIDTH, len(points) - first)):
-            result[first + lane, 0] += total(load(sums, lane * WIDTH)) / local[lane]
+                near = packets & packets_near(block, row(centres, patch), radii[patch])
+                if near:
+                    _add_patch(level, patch, block, near, local, weights, sums)
+        for at in range(0, count, WIDTH):
+            store(weights, at, _faded(load(weights, at)))
+        for at in range(count):
+            result[np.uint64(first + at), 0] += total(load(sums, at * WIDTH)) / weights[at]
+
+
+@inlined
+def _add_patch(level: Any, patch: int, block: Any, packets: int, local: Any, weights: Any, sums: Any) -> None:
+    """Add a patch's weight, and its weighted terms, to the queries of some of a block's packets."""
+    centres, radii, sites, coefficients, polynomial, epsilon = level
+    unit, at = epsilon / STEPS, patch * 3 * WIDTH
+    on, over = _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit)
+    under, ca = _offsets(sites, patch, 2, unit), load(coefficients, at)
+    cb, cc = load(coefficients, at + WIDTH), load(coefficients, at + 2 * WIDTH)
+    while packets:
+        packet = lowest_bit(packets)
+        packets &= packets - 1
+        dx, dy, dz, q2 = _relative(centres, radii, patch, *queries(block, packet))
+        inside, w, at = less(q2, 1), _weight(q2), packet * WIDTH
+        store(weights, at, load(weights, at) + w)
+        store(local, 0, dx * epsilon)
+        store(local, WIDTH, dy * epsilon)
+        store(local, 2 * WIDTH, dz * epsilon)
+        store(local, 3 * WIDTH, w)
+        while inside:
+            lane = lowest_bit(inside)
+            inside &= inside - 1
+            x, y, z, own = local[lane], local[WIDTH + lane], local[2 * WIDTH + lane], (at + lane) * WIDTH
+            a, b, c = phi(
+                polynomial, _squared(x, y, z, on), _squared(x, y, z, over), _squared(x, y, z, under)
+            )
+            store(sums, own, load(sums, own) + (a * ca + b * cb + c * cc) * local[3 * WIDTH + lane])
 
 
 @native
@@ -140,8 +171,8 @@ def _add_gradients(
     for first in range(0, len(points), WIDTH):
         px, py, pz = packet(points, first, len(points), local)
         weights = wx = wy = wz = lanes(0)
-        for row in range(4 * WIDTH):
-            store(sums, row * WIDTH, 0)
+        for at in range(4 * WIDTH):
+            store(sums, at * WIDTH, 0)
         leaf = next_holding_leaf(boxes, links, 0, px, py, pz)
         while leaf >= 0:
             for slot in range(links[leaf, 0], links[leaf + 1, 0]):

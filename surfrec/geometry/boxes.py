@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, buffer, if_less, less, load, most, total
+from surfrec._runtime.simd import WIDTH, buffer, if_less, least, less, load, most, total
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.order import sorted_keys
 
@@ -130,9 +130,9 @@ def packet(points: np.ndarray, start: int, stop: int, scratch: Any) -> tuple[Any
 def box_gap(boxes: np.ndarray, index: int, x: Any, y: Any, z: Any) -> Any:
     """The squared distance from each lane's point to a node's box."""
     node = np.uint32(index)
-    dx = most(most(boxes[node, 0] - x, x - boxes[node, 3]), 0)
-    dy = most(most(boxes[node, 1] - y, y - boxes[node, 4]), 0)
-    dz = most(most(boxes[node, 2] - z, z - boxes[node, 5]), 0)
+    dx = x - least(most(x, boxes[node, 0]), boxes[node, 3])
+    dy = y - least(most(y, boxes[node, 1]), boxes[node, 4])
+    dz = z - least(most(z, boxes[node, 2]), boxes[node, 5])
     return dx * dx + dy * dy + dz * dz
 
 

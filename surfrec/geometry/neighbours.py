@@ -9,6 +9,7 @@ from surfrec._runtime.simd import (
     WIDTH,
     buffer,
     count_bits,
+    gather,
     if_less,
     index_bits,
     lanes,
@@ -21,10 +22,13 @@ from surfrec._runtime.simd import (
     store,
 )
 from surfrec._runtime.threads import in_ranges
+from surfrec.geometry.blocks import BLOCK
 from surfrec.geometry.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf, packet, refitted
+from surfrec.geometry.guessed_neighbours import GUESSED, ROOM, search_guessed
 
 MOST_NEIGHBOURS = 64
-_STEP = 1 << 15  # neighbours found in one call
+_PIECES, _STEPS = 8, (1 << 10, 1 << 14)  # that the queries are cut into; the fewest and most queries in one
+_PASSES = 3  # with a guessed radius
 _LOG = 2 * WIDTH * MOST_NEIGHBOURS + 4 * WIDTH  # candidates: more than can be near enough at once, with ties
 _LOG_ROWS = _LOG // WIDTH
 _MOSTLY_KEPT = 0.7  # of the points; with fewer, a new tree is quicker to search
@@ -60,9 +64,30 @@ class PointTree:
         if not 0 < count <= MOST_NEIGHBOURS:
             raise ValueError(f"count must be from 1 to {MOST_NEIGHBOURS}, among at least one point")
         indices, knn_radius = np.empty((len(queries), count), np.int32), np.empty(len(queries), np.float32)
-        loop, step = _nearest if count > 1 else _closest, max(1024, _STEP // count // WIDTH * WIDTH)
-        in_ranges(loop, len(queries), self.points, *self.boxes, queries, indices, knn_radius, step=step)
+        arrays = (self.points, *self.boxes, queries, indices, knn_radius)
+        step = int(np.clip(len(queries) // _PIECES // BLOCK * BLOCK, *_STEPS))
+        in_ranges(_search if count > 1 else _closest, len(queries), *arrays, step=step)
         return indices, knn_radius
+
+
+def _search(start: int, stop: int, *arrays: np.ndarray) -> None:
+    """Guess radii from a first packet's, and search with no guess for the queries that defy guessing."""
+    inputs, outputs, pending = arrays[:5], arrays[5:], np.arange(start, stop, dtype=np.int32)
+    if len(pending) > BLOCK and outputs[0].shape[1] in GUESSED:
+        _nearest(*inputs, pending[:WIDTH], *outputs)
+        pending, radius = pending[WIDTH:], float(outputs[1][start + WIDTH // 2])
+        bounds, room = (
+            np.empty(len(pending), np.float32),
+            (np.empty(ROOM, np.float32), np.empty(ROOM, np.int32)),
+        )
+        for _ in range(_PASSES):
+            pending, radius = (
+                pending[: search_guessed(*inputs, pending, bounds, radius, *room, *outputs)],
+                -1.0,
+            )
+            if not len(pending):
+                return
+    _nearest(*inputs, pending, *outputs)
 
 
 @inlined
@@ -107,20 +132,20 @@ def _still_near(logged: Any, numbers: Any, size: int, bound: Any) -> int:
 
 @native
 def _nearest(
-    start: int, stop: int, points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray,
-    queries: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
+    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
+    pending: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
 ) -> None:  # fmt: skip
     # The search sorts distances alone, and logs its candidates. Each then finds its rank among them.
-    count, scratch, stack = indices.shape[1], buffer(3, np.float32), buffer(STACK_ROWS, np.int32)
+    count, stack = indices.shape[1], buffer(STACK_ROWS, np.int32)
     gaps, by_lane = buffer(MOST_NEIGHBOURS, np.float32), buffer(MOST_NEIGHBOURS, np.float32)
     logged, numbers, free = buffer(_LOG, np.float32), buffer(_LOG_ROWS, np.int32), buffer(1, np.int64)
     for at in range(0, MOST_NEIGHBOURS * WIDTH, WIDTH):
         store(by_lane, at, np.inf)
-    for first in range(start, stop, WIDTH):
-        x, y, z = packet(queries, first, stop, scratch)
+    for first in range(0, len(pending), WIDTH):
+        x, y, z = gather(queries, pending, first, 1, len(pending) - first)
         for rank in range(count):
             store(gaps, rank * WIDTH, np.inf)
-        bound, size, queried = lanes(np.inf), 0, min(WIDTH, stop - first)
+        bound, size, queried = lanes(np.inf), 0, min(WIDTH, len(pending) - first)
         stack[0], stack[1] = 1, 0
         while True:
             leaf = next_near_leaf(boxes, links, stack, x, y, z, bound)
@@ -142,13 +167,11 @@ def _nearest(
                     bound, two = least(held, two), most(held, two)
                     store(gaps, at, bound)
         for lane in range(queried):
-            knn_radius[first + lane], free[lane] = (
-                np.sqrt(gaps[(count - 1) * WIDTH + lane]),
-                ~(-2 << count - 1),
-            )
+            query, free[lane] = np.uint32(pending[first + lane]), ~(-2 << count - 1)
+            knn_radius[query] = np.sqrt(gaps[(count - 1) * WIDTH + lane])
             for rank in range(count):
                 by_lane[lane * MOST_NEIGHBOURS + rank] = gaps[rank * WIDTH + lane]
-                indices[np.uint64(first + lane), np.uint64(rank)] = 0
+                indices[query, np.uint64(rank)] = 0
         for entry in range(size):
             wanted = ~less(bound, load(logged, entry * WIDTH)) & (1 << queried) - 1
             while wanted:
@@ -158,5 +181,5 @@ def _nearest(
                     rank += count_bits(less(load(by_lane, at), logged[entry * WIDTH + lane]))
                 ranks = free[lane] & -1 << rank
                 if ranks:  # ties take the ranks that follow
-                    indices[np.uint64(first + lane), np.uint64(lowest_bit(ranks))] = numbers[entry]
+                    indices[np.uint32(pending[first + lane]), np.uint64(lowest_bit(ranks))] = numbers[entry]
                     free[lane] ^= ranks & -ranks

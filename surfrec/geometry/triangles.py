@@ -1,14 +1,31 @@
 """Exact distance from points to a triangle mesh."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, buffer, if_less, index_bits, lanes, least, less, most, root, store
+from surfrec._runtime.simd import (
+    WIDTH,
+    buffer,
+    gather,
+    if_less,
+    index_bits,
+    lanes,
+    least,
+    less,
+    most,
+    root,
+    store,
+)
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.boxes import STACK_ROWS, box_tree, next_near_leaf, packet
+from surfrec.geometry.boxes import STACK_ROWS, box_tree, next_near_leaf
+from surfrec.geometry.close_triangles import search_close
 from surfrec.geometry.order import spatial_order
+from surfrec.geometry.quantiles import median, probes
+
+_CLOSE = 0.3  # of a typical leaf's length: points that are farther from the mesh reach many leaves
 
 
 def distance_to_mesh(
@@ -32,10 +49,23 @@ class TriangleTree:
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
         self.vertices, self.faces, self.boxes = vertices, faces, box_tree(vertices, faces=faces)
 
+    @cached_property
+    def _leaf_length(self) -> float:
+        boxes, links, _ = self.boxes
+        leaves = boxes[probes(np.flatnonzero(links[:-1, 1] == np.arange(1, len(links))), 200)]
+        return median((leaves[:, 3:] - leaves[:, :3]).max(axis=1))
+
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each float32 point's distance to the mesh, and the nearest face."""
         distance, face = np.empty(len(points), np.float32), np.empty(len(points), np.int32)
-        in_ranges(_nearest, len(points), self.vertices, self.faces, *self.boxes, points, distance, face)
+        mesh, close = (self.vertices, self.faces, *self.boxes), _CLOSE * self._leaf_length
+
+        def search(start: int, stop: int) -> None:
+            search_close(start, stop, *mesh, points, close, distance, face)
+            if len(far := start + np.flatnonzero(face[start:stop] < 0)):
+                _nearest(*mesh, points, far.astype(np.int32), distance, face)
+
+        in_ranges(search, len(points))
         return distance, face
 
 
@@ -51,12 +81,12 @@ def _edge(x: Any, y: Any, z: Any, edge: Any, normal: Any) -> tuple[Any, Any]:
 
 @native
 def _nearest(
-    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray,
-    order: np.ndarray, points: np.ndarray, distance: np.ndarray, nearest: np.ndarray,
+    vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray,
+    points: np.ndarray, pending: np.ndarray, distance: np.ndarray, nearest: np.ndarray,
 ) -> None:  # fmt: skip
-    scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
-    for first in range(start, stop, WIDTH):
-        px, py, pz = packet(points, first, stop, scratch)
+    scratch, found, stack = buffer(1, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
+    for first in range(0, len(pending), WIDTH):
+        px, py, pz = gather(points, pending, first, 1, len(pending) - first)
         best, index = lanes(np.inf), lanes(0)
         stack[0], stack[1] = 1, 0
         while True:
@@ -87,5 +117,5 @@ def _nearest(
                 index, best = if_less(gap, best, index_bits(face), index), least(gap, best)
         store(scratch, 0, root(best))
         store(found, 0, index)
-        for lane in range(min(WIDTH, stop - first)):
-            distance[first + lane], nearest[first + lane] = scratch[lane], found[lane]
+        for lane in range(min(WIDTH, len(pending) - first)):
+            distance[pending[first + lane]], nearest[pending[first + lane]] = scratch[lane], found[lane]

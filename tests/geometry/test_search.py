@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import trimesh
 from scipy.spatial import cKDTree
+from synthetic import sphere
 
-from surfrec.geometry import PointTree, distance_to_mesh, spatial_order
+from surfrec.geometry import PointTree, distance_to_mesh, neighbours, spatial_order, triangles
 from surfrec.geometry.sort import sort_keys
 
 
@@ -69,3 +70,51 @@ def test_radix_sort_matches_numpys_stable_sort(count, bits):
     in_place = keys.copy()
     assert np.array_equal(sort_keys(in_place), expected)
     assert np.array_equal(in_place, keys[expected])
+
+
+def uneven_sheet(seed, count=6000):
+    """A wavy sheet that is far denser in its middle, with heaps of duplicates and some strays."""
+    rng = np.random.default_rng(seed)
+    plan = rng.normal(size=(count, 2)) * 0.3 * rng.random((count, 1)) ** 2
+    points = np.c_[plan, 0.1 * np.sin(9 * plan[:, 0])]
+    points[:200], points[200:220] = points[rng.integers(300, 303, 200)], rng.uniform(-1, 1, (20, 3))
+    points = np.float32(points)
+    return points[spatial_order(points)]
+
+
+@pytest.mark.parametrize("k", [8, 16, 32])
+@pytest.mark.parametrize("seed", range(2))
+def test_guessed_radii_give_exact_neighbours_however_the_density_changes(k, seed):
+    points = uneven_sheet(seed)
+    for queries in (points, points[::7] + np.float32(0.02), np.random.default_rng(0).permutation(points)):
+        indices, knn_radius = PointTree(points).nearest(queries, k)
+        expected = cKDTree(points).query(queries, k)[0]
+        np.testing.assert_allclose(
+            np.linalg.norm(points[indices] - queries[:, None], axis=2), expected, rtol=1e-5
+        )
+        np.testing.assert_allclose(knn_radius, expected[:, -1], rtol=1e-5)
+        assert np.diff(np.sort(indices, axis=1), axis=1).all()
+
+
+def test_guessing_answers_nearly_all_queries_on_an_even_surface(monkeypatch):
+    points, plain, asked = np.float32(sphere(20_000)), neighbours._nearest, []
+    points = points[spatial_order(points)]
+    monkeypatch.setattr(
+        neighbours, "_nearest", lambda *arrays: asked.append(len(arrays[5])) or plain(*arrays)
+    )
+    PointTree(points).nearest(points, 16)
+    assert 0 < sum(asked) < 0.02 * len(points)
+
+
+@pytest.mark.parametrize("noise", [0, 0.003, 0.05])
+def test_points_close_to_a_mesh_get_the_distances_of_the_general_search(monkeypatch, noise):
+    ball, rng = trimesh.creation.icosphere(3), np.random.default_rng(2)
+    points = trimesh.sample.sample_surface(ball, 5000, seed=0)[0] + rng.normal(0, noise, (5000, 3))
+    points[:20], points[20:60] = 2 * points[:20], ball.vertices[:40]
+    faces = np.r_[ball.faces, [[0, 0, 0], ball.faces[9, [0, 1, 1]]]]
+    distance, face = distance_to_mesh(points, ball.vertices, faces)
+    monkeypatch.setattr(triangles, "_CLOSE", 0)
+    np.testing.assert_allclose(distance, distance_to_mesh(points, ball.vertices, faces)[0], atol=1e-6)
+    whole = face < len(ball.faces)
+    feet = trimesh.triangles.closest_point(ball.triangles[face[whole]], points[whole])
+    np.testing.assert_allclose(np.linalg.norm(feet - points[whole], axis=1), distance[whole], atol=1e-6)
