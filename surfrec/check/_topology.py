@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec._runtime.threads import in_ranges
+from surfrec._runtime.threads import in_ranges, meanwhile
 from surfrec.check._parts import checked_faces, label_parts
 from surfrec.errors import SurfrecError
 
@@ -73,7 +73,7 @@ def topology(vertices: np.ndarray, faces: np.ndarray) -> Topology:
         _measure(0, -(-len(faces) // _BLOCK), vertices, faces, spans)
         spans = spans[: -(-len(faces) // _BLOCK)]
 
-    irregular = np.zeros(count, bool)
+    irregular, labelling = np.zeros(count, bool), meanwhile(label_parts, faces, count)
     # Each range reads the blocks of faces that may touch it, so shuffled meshes need few ranges.
     rings = in_ranges(_rings, count, faces, spans, irregular, step=max(65_536, count // 24 + 1))
     used, edge_ends = (sum(row[column] for row in rings) for column in range(2))
@@ -81,7 +81,7 @@ def topology(vertices: np.ndarray, faces: np.ndarray) -> Topology:
     if irregular.any():
         ends, boundary, nonmanifold, inconsistent, pinched, loops = _census(faces, irregular)
         edge_ends += ends
-    parts, euler = label_parts(faces, count)[1], used - edge_ends // 2 + len(faces)
+    parts, euler = labelling()[1], used - edge_ends // 2 + len(faces)
     genus = None if nonmanifold or pinched or inconsistent else (2 * parts - euler - loops) // 2
     return Topology(
         boundary, nonmanifold, pinched, inconsistent, int(collapsed), parts, euler, genus, area, volume

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from surfrec._runtime.resources import Resources
 from surfrec.cli import inputs
 from surfrec.meshing.options import MeshOptions
-from surfrec.viewer._recipe import Recipe
 
 if TYPE_CHECKING:
     from surfrec.io.source import Source
@@ -29,6 +28,7 @@ def editor_for(
     from surfrec.api.fitting import fit_source
     from surfrec.io.source import Source
     from surfrec.viewer._editor import Editor
+    from surfrec.viewer._recipe import Recipe
 
     def tell(line: str) -> None:
         if not arguments.quiet:

@@ -1,5 +1,6 @@
 """The base: a coarse, smooth signed distance that has the right sign far from the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,9 @@ from surfrec.geometry.boxes import packet
 from surfrec.geometry.quantiles import median, quantile
 
 _MARGIN = 4  # cells round the data
+_DOUBTFUL = (
+    0.1  # of the winding number from that on the surface; the nodes round such a one are all evaluated
+)
 _FEWEST_NODES, _MOST_NODES = 60_000, 400_000
 _MANY, _NODES_UNDER_LEVELS = (
     40_000,
@@ -78,17 +82,46 @@ def fit_base(samples: Samples, closed: bool, count: int) -> Base:
     if closed:
         # Just inside a sheet that encloses little, the winding number barely reaches 1/2.
         level = np.clip(quantile(dipoles.winding(samples.centroids), 0.05) + 0.35, 0.25, 0.5)
-        values[order] = level - dipoles.winding(ordered)
-        side = values.reshape(size)
+        held = np.zeros(size, bool)
+        held[tuple(np.rint((samples.points - origin) / cell).astype(int).T)] = True
+        side = _sides(lambda places: level - dipoles.winding(places), nodes, order, held)
         for axis in range(3):
             np.moveaxis(side, axis, 0)[[0, 1, -2, -1]] = 0.5
         marks = _marks(side, nodes.reshape(*size, 3), samples.points, cell)
-        distance = np.empty_like(values)
-        distance[order] = PointTree(marks).nearest(ordered, 1)[1]
-        values = np.copysign(distance, values)
+        values[order] = PointTree(marks).nearest(ordered, 1)[1]
+        values = np.copysign(values, side.ravel())
     else:
         values[order] = dipoles.height(ordered)
     return Base(origin, cell, _smoothed(values.reshape(size)), closed)
+
+
+def _sides(
+    function: Callable[[np.ndarray], np.ndarray], nodes: np.ndarray, order: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """A grid with the signs of a function of the winding number, and its values where those change.
+
+    That is smooth away from the nodes that `held` masks as holding samples, so every other node shows it.
+    """
+    side, even = np.empty(held.shape, np.float32), np.zeros_like(held)
+
+    def fill(mask: np.ndarray) -> None:
+        chosen = order[mask.ravel().take(order)]
+        side.ravel()[chosen] = function(nodes.take(chosen, axis=0))
+
+    even[::2, ::2, ::2] = True
+    fill(even)
+    side[:] = side[np.ix_(*(np.arange(length) & ~1 for length in held.shape))]
+    fill(_grown(held | (abs(side) < _DOUBTFUL) | (_grown(side < 0) & (side >= 0)), 2) & ~even)
+    return side
+
+
+def _grown(mask: np.ndarray, nodes: int = 1) -> np.ndarray:
+    mask = mask.copy()
+    for axis in (0, 1, 2) * nodes:
+        rows = np.moveaxis(mask, axis, 0)
+        rows[1:] |= rows[:-1].copy()
+        rows[:-1] |= rows[1:].copy()
+    return mask
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:

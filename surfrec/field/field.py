@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec._runtime.threads import in_ranges, thread_count
+from surfrec._runtime.threads import in_ranges, meanwhile, thread_count
 from surfrec.field.base import Base
 from surfrec.field.level import Level
 from surfrec.field.samples import Samples
@@ -76,24 +76,31 @@ class Field:
 
         Patches are left out where it misses by no more than a `tolerance`, which may be each sample's own.
         """
+        patches = meanwhile(_patches, samples)
         constraints, wanted = off_surface_constraints(
             samples.points, samples.normals, samples.neighbours, samples.knn_radius, kernel
         )
-        centres = samples.cover()[0]
-        members = np.full((len(centres), MEMBERS), -1, np.int32)
-        members[:, : samples.neighbours.shape[1]] = samples.neighbours.take(centres, axis=0)
-        radii = np.float32(_RADIUS) * samples.knn_radius[centres]
-        if tolerance is None:
-            residuals = wanted - self(constraints.reshape(-1, 3)).reshape(-1, 3)
-        else:
-            residuals = np.zeros_like(wanted)
-            residuals[:, 0] = -self(samples.points)
+        residuals = np.zeros_like(wanted)
+        residuals[:, 0] = -self(samples.points)
+        (members, radii), used = patches(), np.arange(len(wanted))
+        if tolerance is not None:
             needed = np.append(abs(residuals[:, 0]) > tolerance, False).take(members).any(axis=1)
             members, radii = members[needed], radii[needed]
-            used = np.zeros(len(wanted), bool)
-            used[members] = True
-            off = self(constraints.compress(used, axis=0)[:, 1:].reshape(-1, 3)).reshape(-1, 2)
-            residuals[used, 1:] = wanted.compress(used, axis=0)[:, 1:] - off
+            listed = np.zeros(len(wanted), bool)
+            listed[members] = True
+            used = np.flatnonzero(listed)
+
+        def off_surface(start: int, stop: int) -> None:
+            rows = used[start:stop]
+            places, values = constraints.take(rows, axis=0), wanted.take(rows, axis=0)
+            residuals[rows, 1] = outer = values[:, 1] - self(np.ascontiguousarray(places[:, 1]))
+            if get_kernel(kernel).smoothness:  # its constraints are so close that the residual is linear
+                own = residuals[rows, 0]
+                residuals[rows, 2] = own + (outer - own) * (values[:, 2] / values[:, 1])
+            else:
+                residuals[rows, 2] = values[:, 2] - self(np.ascontiguousarray(places[:, 2]))
+
+        in_ranges(off_surface, len(used))
         ridge, nugget = _LOOSE if noisy else _EXACT
         level = solve_level(
             constraints,
@@ -106,6 +113,14 @@ class Field:
             nugget=nugget,
         )
         return replace(self, levels=(*self.levels, level))
+
+
+def _patches(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """The members and radii of patches that cover the samples, as `solve_level` takes them."""
+    centres = samples.cover()[0]
+    members = np.full((len(centres), MEMBERS), -1, np.int32)
+    members[:, : samples.neighbours.shape[1]] = samples.neighbours.take(centres, axis=0)
+    return members, np.float32(_RADIUS) * samples.knn_radius[centres]
 
 
 def off_surface_constraints(

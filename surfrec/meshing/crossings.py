@@ -10,21 +10,23 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, index_bits, less, load, lowest_bit, most, same
-from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.boxes import BoxTree
+from surfrec._runtime.threads import in_ranges, meanwhile
 from surfrec.geometry.moving_boxes import box_at, box_of, overlap
 from surfrec.geometry.single_triangles import intersect, normal_of, triangle_at
+from surfrec.geometry.triangles import TriangleTree
 from surfrec.geometry.vectors import along, cross, dot, minus, row
 
 _FOLD = 1 - 1e-6  # the cosine between two triangles that rounding could lay on each other
 
 
-def crossing(vertices: np.ndarray, faces: np.ndarray, tree: BoxTree) -> np.ndarray:
-    """(m,) bool: the triangles that have no area, or meet another outside what they share."""
+def crossing(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, TriangleTree]:
+    """(m,) bool: the triangles that have no area, or meet another outside what they share; and a tree."""
+    building = meanwhile(TriangleTree, vertices, faces)
     turns, hit = np.zeros(len(vertices), np.uint8), np.zeros(len(faces), bool)
     _count_turns(vertices, faces, np.zeros_like(vertices), turns)
-    in_ranges(_mark, len(tree.boxes), vertices, faces, *tree, turns, hit, step=1024)
-    return hit
+    tree = building()
+    in_ranges(_mark, len(tree.boxes.boxes), vertices, faces, *tree.boxes, turns, hit, step=1024)
+    return hit, tree
 
 
 @native

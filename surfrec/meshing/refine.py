@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.progress import progress
+from surfrec._runtime.threads import meanwhile
 from surfrec.check import label_parts
 from surfrec.geometry import PointTree
 from surfrec.geometry.triangles import TriangleTree
@@ -32,37 +33,37 @@ class Style(NamedTuple):
 
 def refine(
     piece: Piece, surfels: Surfels, inputs: InputPoints, measured: np.ndarray, style: Style,
-    used: int | None = None,
+    used: int | None = None, search: PointTree | None = None,
 ) -> Refined:  # fmt: skip
     """Shape the mesh, cut small handles, measure the points' distances from it, and drop stray pieces.
 
     Only the first `used` of the `measured` points support a piece; the rest were dropped from the fit.
-    Vertices on a seam stay, and so do the caps and pieces that they belong to.
+    Vertices on a seam stay, and so do the caps and pieces that they belong to. `search` is over the inputs.
     """
-    samples = SampleSearch(surfels)
-    search = samples.tree if inputs.points is surfels.points else PointTree(inputs.points)
+    samples, search = SampleSearch(surfels), search or PointTree(inputs.points)
+    if inputs.points is surfels.points:
+        samples.tree = search
     piece, history = _shaped(piece, samples, inputs, search, style)
     tree, kept, crossed = untangle(history, piece.vertices, piece.anchors, piece.faces, piece.seams >= 0)
+    measuring = meanwhile(tree.nearest, measured)  # most meshes have no handle to cut, and stay as they are
     merged = np.bincount(history.roots, minlength=len(kept))[kept]
-    cells, seams, (near, gaps, colors) = (
-        piece.cells[kept],
-        piece.seams[kept],
-        nearest_inputs(tree.vertices, inputs, search),
-    )
+    cells, seams = piece.cells[kept], piece.seams[kept]
+    near, gaps, colors = nearest_inputs(tree.vertices, inputs, search)
     del piece, history
 
     radii = np.minimum(inputs.knn_radius.take(near), np.float32(_WIDEST) * cells)
     vertices, faces, parents, handles = without_small_handles(tree.vertices, tree.faces, radii, samples)
+    progress("measuring")
+    parts, (distances, nearest) = label_parts(faces, len(vertices)), measuring()
     if handles:
         cells, merged, near, gaps, colors = _with_added(parents, cells, merged, near, gaps, colors)
         seams = np.append(seams, np.full(len(parents), -1))
         tree, _, crossed = untangle(History(vertices, []), vertices, vertices.copy(), faces, seams >= 0)
+        distances, nearest = tree.nearest(measured)
 
-    progress("measuring")
-    distances, nearest = tree.nearest(measured)
     own, repairs = (cells, seams, merged, near, gaps, colors), Repairs(0, handles, crossed)
-    mesh = Refined(tree.vertices, tree.faces, *own, distances, tree.faces[nearest, 0], repairs)
-    return _without_strays(mesh, measured, used)
+    mesh = Refined(tree.vertices, tree.faces, *own, distances, tree.faces[:, 0].take(nearest), repairs)
+    return _without_strays(mesh, *parts, measured, used)
 
 
 def leaner(
@@ -106,8 +107,9 @@ def _with_added(parents: np.ndarray, *columns: Any) -> list[Any]:
     return [None if column is None else np.concatenate([column, column[parents]]) for column in columns]
 
 
-def _without_strays(mesh: Refined, measured: np.ndarray, used: int | None) -> Refined:
-    part, count = label_parts(mesh.faces, len(mesh.vertices))
+def _without_strays(
+    mesh: Refined, part: np.ndarray, count: int, measured: np.ndarray, used: int | None
+) -> Refined:
     if count == 1:
         return mesh
     supporters = np.bincount(part[mesh.nearest_vertex[:used]], minlength=count)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec.geometry.boxes import box_tree
 from surfrec.geometry.triangles import TriangleTree
 from surfrec.meshing.crossings import crossing
 from surfrec.meshing.fair import grown, touching
@@ -39,10 +38,9 @@ def untangle(
     for done in range(_ROUNDS + 1):
         left, kept = np.empty_like(faces), np.zeros(len(vertices), bool)
         left = left[: _merged(faces, history.roots, left, kept)]
-        tree = TriangleTree(
+        crossed, tree = crossing(
             history.points.compress(kept, axis=0), (np.cumsum(kept, dtype=np.int32) - 1).take(left)
         )
-        crossed = crossing(tree.vertices, tree.faces, tree.boxes)
         if not crossed.any() or done == _ROUNDS:
             break
         near = np.zeros(len(vertices), bool)
@@ -65,7 +63,7 @@ def _mend(
     fine, faces = np.split(local.reshape(-1, 3).astype(np.int32), [len(fine)])
     places, points, latest, own = vertices[used], history.points[used], history.latest[used], tries[used]
     while True:
-        crossed = faces[crossing(points, faces, box_tree(points, faces=faces))]
+        crossed = faces[crossing(points, faces)[0]]
         movers = np.zeros(len(used), bool)
         movers[crossed] = True
         if not (movers := movers & (latest < 0) & (own < _SPENT)).any():

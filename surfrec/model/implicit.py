@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.progress import progress
+from surfrec._runtime.threads import meanwhile
 from surfrec.check import label_parts
 from surfrec.errors import SurfrecError
 from surfrec.field.field import Field, off_surface_constraints
@@ -88,6 +89,7 @@ class ImplicitModel(Model):
         whole = options.level in (None, len(self.field.levels))
         lean = options.lean and whole
         cells = self._cells(options, away, options.cell_size is None and whole and not away)
+        indexing = meanwhile(PointTree, self.inputs.points)
         grid, tree, cell = cells.grid, cells.octree(surfels), cells.usual
         field: Any = self.field.up_to(options.level)
         seeds = surfels.points
@@ -107,7 +109,7 @@ class ImplicitModel(Model):
         measured, used = self.inputs.points, len(self.inputs.points)
         if len(self.outliers):
             measured = np.concatenate([measured, frame.to_local(self.outliers)])
-        refined = refine(piece, surfels, shaded(self.inputs), measured, style, used)
+        refined = refine(piece, surfels, shaded(self.inputs), measured, style, used, indexing())
         del piece, measured
         result = finish(refined, used, frame, cell, closed, self.info.units)
         return replace(result, mesh=self._with_attributes(result.mesh, refined.vertices))

@@ -4,6 +4,7 @@ import numpy as np
 
 from surfrec._runtime.progress import progress
 from surfrec._runtime.simd import WIDTH
+from surfrec._runtime.threads import meanwhile
 from surfrec.field.base import fit_base
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.field import Field
@@ -61,7 +62,7 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     unused = np.empty((0, 3)) if cloud.unused is None else cloud.points[cloud.unused]
     del cloud
     prepared = prepare(scan, settings.in_frame(frame.scale))
-    inputs, outliers = inputs_of(scan, prepared)
+    kept_and_dropped = meanwhile(inputs_of, scan, prepared)
     sighted = scan.to_scanner is not None
     del scan
     describe(info, prepared, frame.scale)
@@ -81,10 +82,12 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     info.warnings += cloud_warnings(info, prepared.vegetation)
     if closed and closure < 0.1:
         info.warnings.append("the points enclose next to nothing, so the closed shape is mostly invented")
-    surfels, spacings = surfels_of(prepared, levels[0], inputs, closed)
+    inputs, outliers = kept_and_dropped()
+    for_meshing = meanwhile(surfels_of, prepared, levels[0], inputs, closed)
     del prepared
     even = quantile(levels[0].areas, 0.9) < _EVEN * quantile(levels[0].areas, 0.1)
     field = Field(fit_base(levels[-1], closed, info.samples))
+    surfels, spacings = for_meshing()
     if len(levels) == 1 and info.samples > 200 and even:
         # Without a coarser level the base shows through the widest gaps. On very uneven data, such as a
         # coarse mesh's vertices, one would balloon over the large faces instead.

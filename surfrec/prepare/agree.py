@@ -17,6 +17,7 @@ from surfrec.geometry.sort import sort_keys
 from surfrec.geometry.vectors import dot, row
 
 _MOST_PATCHES = 15_000  # few enough to sum their winding numbers many times over
+_UNSORTED = 13  # bits of a float32 tally that are too slight to sort by
 _ACROSS = 0.02  # the weight left to a vote along the normals, as across a thin wall
 
 
@@ -69,7 +70,7 @@ def agree(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, prior
         partner, tally = np.empty(count, np.int32), np.empty(count, np.float32)
         in_ranges(_choose, count, *ballots, partner, tally, step=1 << 15)
         group, turn = np.arange(count, dtype=np.int32), np.ones(count, np.float32)
-        surest_first = sort_keys((2**31 - 1) - abs(tally).view(np.int32).astype(np.int64))
+        surest_first = sort_keys(((2**31 - 1) - abs(tally).view(np.int32) >> _UNSORTED).astype(np.int64))
         count = _join(surest_first, partner, tally, group, turn)
         merges.append((group, turn))
         if count == len(group):

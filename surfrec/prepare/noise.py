@@ -9,23 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfrec._runtime.jit import native
-from surfrec._runtime.simd import WIDTH, buffer, gather, least, load, most, store
-from surfrec._runtime.threads import in_ranges
+from surfrec._runtime.threads import meanwhile, parallel_map
 from surfrec.geometry import PointTree
 from surfrec.geometry.quantiles import median, scrambled
 from surfrec.geometry.rows import dot
 from surfrec.prepare.depth_steps import depth_steps
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.planes import Planes, local_planes, misfits
+from surfrec.prepare.pools import Pools
 
 _NEIGHBOURS = 20  # leaves a quadric 14 degrees of freedom
 _CLOSEST = 8  # so few stay on their own side of a wall that is two spacings thick
 _THINNING, _SCALES = 3, 9
 _FEWEST = 100  # points at one scale
 _POINTS_PER_PROBE, _PROBES = 16, (1500, 12_000)
-_POOL = 32  # probes; their median misfit is then good to about 5%
-_WIDE_POOL = 12  # times as large, for the noise that is usual round a place
+_WIDE_POOL = 12  # times as large as a pool, for the noise that is usual round a place
 
 _THIN = 0.25  # misfit over radius, below which a neighbourhood is a surface; a filled ball's is 0.36
 _FLAT = 0.17  # the same, for one that is clearly a single sheet
@@ -101,14 +99,15 @@ def estimate_noise(
     draws, share = scrambled(count), np.clip(count / _POINTS_PER_PROBE, *_PROBES) / count
     chosen = np.flatnonzero(draws < share)
     probes, closest = points[chosen], np.ascontiguousarray(graph.neighbours[chosen, :_CLOSEST])
-    profile = _profile(graph.tree, planes.normals, normals, draws, share)
+    pools, steps = Pools(probes), meanwhile(depth_steps, graph, closest)
+    profile = _profile(graph.tree, pools, planes.normals, normals, draws, share)
 
     # The first scale that shows a surface, unless a wider one shows it to stand across the real one.
     thickness = np.maximum(profile.thickness, _THIN)
     crossed = profile.aligned < _ACROSS
     if rays is not None:  # noise along the rays makes a ribbon of a scan line, which is seen edge on
         facing = np.where(rays[chosen].any(axis=1), abs(dot(rays[chosen], planes.normals[chosen])), 1)
-        crossed[1:] |= _pooled(probes, [facing], probes, (0.25,))[0] < _EDGE_ON
+        crossed[1:] |= pools.quantiles([facing], (0.25,))[0] < _EDGE_ON
     crossed &= (profile.thickness < _FLAT) & (_growth(profile) < _SURE_GROWTH)
     crossed &= profile.misfit < _FIN * profile.radius[0]
     scale = np.where(crossed.any(axis=0), crossed.argmax(axis=0), thickness.argmin(axis=0))
@@ -116,13 +115,13 @@ def estimate_noise(
     misfit = profile.misfit[here] * (1.03 + 2 * profile.thickness[here] ** 2)  # a ball cuts off the tails
 
     # A thick neighbourhood of clean layers is a thin wall or fine detail, unless they all face the same way.
-    fine, filled, aligned = _finest(points, closest, planes.normals[chosen])
+    fine, filled, aligned = _finest(points, pools, closest, planes.normals[chosen])
     unresolved = np.maximum(_ramp(filled, *_FILLED), _ramp(profile.parallel[wider], *_PARALLEL))
     layers = (profile.thickness[wider] < _FLAT) & (_growth(profile)[wider] < _SURE_GROWTH)
     layers &= (misfit > _APART * fine) & (unresolved < 0.5) & (profile.misfit[wider] < _SURE_GROWTH * misfit)
     passes = layers & (not walls)
     if graph.to_scanner is not None and layers.any():
-        views = graph.to_scanner[chosen][PointTree(probes).nearest(probes, _POOL)[0]].mean(axis=1)
+        views = graph.to_scanner[chosen][pools.members].mean(axis=1)
         passes = layers & (dot(views, views) > _ONE_SIDE**2)
     unresolved = np.maximum(unresolved, crossed.any(axis=0) | (aligned < _ACROSS) | passes)
     misfit = np.minimum(misfit, fine + (fine / (1.001 - unresolved) + misfit * unresolved) * unresolved)
@@ -131,7 +130,8 @@ def estimate_noise(
 
     # Where shape hides the noise, as on creases and fingers, it is taken to be like that round about.
     some = draws[chosen] < share / _WIDE_POOL
-    usual_growth, usual = _pooled(probes[some], [growth[some], misfit[some]], probes)
+    wide = Pools(probes[some])
+    usual_growth, usual = wide.spread(wide.quantiles([growth[some], misfit[some]]), probes)
     sigma = np.maximum(
         misfit * _noise_share(growth, _SURE_GROWTH),
         np.minimum(misfit, usual) * _noise_share(usual_growth, _SHAPE_GROWTH),
@@ -151,15 +151,13 @@ def estimate_noise(
         bool(layers.mean() > _FEW_LAYERS),
     )
     if sigma.any():
-        nearest = PointTree(probes).nearest(points, 1)[0][:, 0]
         radius = (
             np.where(scale > 0, np.where(crossed.any(axis=0), _OVER_LINES, _WIDE_ENOUGH), 0)
             * profile.radius[here]
         )
-        noise = noise._replace(
-            sigma=sigma.astype(np.float32)[nearest], radius=radius.astype(np.float32)[nearest]
-        )
-    if (step := depth_steps(graph, closest)) is None:
+        sigma, radius = pools.spread(np.array([sigma, radius], np.float32), points)
+        noise = noise._replace(sigma=sigma, radius=radius)
+    if (step := steps()) is None:
         return noise
     return noise._replace(
         sigma=np.maximum(noise.sigma, _STEP_NOISE * step),
@@ -170,30 +168,40 @@ def estimate_noise(
 
 
 def _profile(
-    tree: PointTree, finest: np.ndarray, normals: np.ndarray | None, draws: np.ndarray, share: float
+    tree: PointTree,
+    pools: Pools,
+    finest: np.ndarray,
+    normals: np.ndarray | None,
+    draws: np.ndarray,
+    share: float,
 ) -> _Profile:
-    points, rows = tree.points, []
-    probes = points[draws < share]
-    kept, left = np.arange(len(points), dtype=np.int32), draws
-    for scale in range(_SCALES):
-        if scale:
-            chosen = np.flatnonzero(left < _THINNING**-scale)
-            kept, left = kept.take(chosen), left.take(chosen)
-        if len(kept) < _FEWEST:
-            break
+    """`pools` are those of the probes: the points whose draw is under `share`."""
+    points, probes = tree.points, pools.tree.points
+    scales: list[np.ndarray] = [np.arange(len(points), dtype=np.int32), np.flatnonzero(draws < 1 / _THINNING)]
+    while len(scales) < _SCALES:
+        scales.append(scales[-1][draws.take(scales[-1]) < _THINNING ** -len(scales)])
+
+    def measured(scale: int) -> np.ndarray:
+        kept = scales[scale]
         few = PointTree(points.take(kept, axis=0)) if scale else tree
+        left = draws.take(kept) if scale else draws
         own = kept[left < max(share / _THINNING ** max(scale - 1, 0), 4 * _FEWEST / len(points))]
         given = normals if normals is None or not scale else normals.take(kept, axis=0)
         around, radius = _same_side(few, given, points[own])
         axes = local_planes(few.points, around).normals
         misfit = misfits(few.points, around, axes, 6)
-        match, parallel = np.ones_like(misfit), np.zeros_like(misfit)
+        columns = [misfit, radius, misfit / (radius + 1e-15), abs(dot(finest[own], axes))]
         if given is not None:
             cosines = dot(given.take(around, axis=0), axes[:, None])
-            match, parallel = np.where(cosines[:, 0] == 0, 1, abs(cosines[:, 0])), abs(cosines.mean(axis=1))
-        columns = [misfit, radius, misfit / (radius + 1e-15), abs(dot(finest[own], axes))]
-        rows.append(_pooled(points[own], [*columns, match, parallel], probes))
-    return _Profile(*np.array(rows).transpose(1, 0, 2))
+            columns += [np.where(cosines[:, 0] == 0, 1, abs(cosines[:, 0])), abs(cosines.mean(axis=1))]
+        theirs = pools if np.array_equal(points[own], probes) else Pools(points[own])
+        return theirs.spread(theirs.quantiles(columns), probes)
+
+    usable = [scale for scale, kept in enumerate(scales) if len(kept) >= _FEWEST]
+    measures = list(np.array(parallel_map(measured, usable)).transpose(1, 0, 2))
+    if normals is None:
+        measures += [np.ones_like(measures[0]), np.zeros_like(measures[0])]
+    return _Profile(*measures)
 
 
 def _same_side(
@@ -212,7 +220,9 @@ def _same_side(
     return around, radius
 
 
-def _finest(points: np.ndarray, closest: np.ndarray, wider: np.ndarray) -> tuple[np.ndarray, ...]:
+def _finest(
+    points: np.ndarray, pools: Pools, closest: np.ndarray, wider: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """The most noise that the closest neighbours allow, and their thickness, in the flatter quarter.
 
     Also the median cosine of their plane's normal with the `wider` ones.
@@ -221,44 +231,8 @@ def _finest(points: np.ndarray, closest: np.ndarray, wider: np.ndarray) -> tuple
     misfit = misfits(points, closest, normals, 3)
     radius = np.linalg.norm(points[closest[:, -1]] - probes, axis=1) + 1e-15
     columns = [misfit, misfit / radius, abs(dot(normals, wider))]
-    misfit, thickness, aligned = _pooled(probes, columns, probes, (0.25, 0.25, 0.5))
+    misfit, thickness, aligned = pools.quantiles(columns, (0.25, 0.25, 0.5))
     return 1.7 * misfit, thickness, aligned  # the quartile is 0.73 of the noise; the rest is left for chance
-
-
-def _pooled(
-    places: np.ndarray, columns: list[np.ndarray], probes: np.ndarray, shares: tuple[float, ...] = ()
-) -> list[np.ndarray]:
-    """For each probe, the median of each column over a pool of places, or the quantiles `shares`.
-
-    A probe takes the pool round the nearest place.
-    """
-    tree, ranks = PointTree(places), np.array(shares or [0.5] * len(columns))
-    around = tree.nearest(places, _POOL)[0]
-    pooled = np.empty((len(columns), len(places)), np.float32)
-    table, ranks = np.array(columns, np.float32), (ranks * around.shape[1]).astype(np.int64)
-    in_ranges(_select, len(places), table, around, ranks, pooled, step=2048)
-    return list(
-        pooled if np.array_equal(places, probes) else pooled.take(tree.nearest(probes, 1)[0][:, 0], axis=1)
-    )
-
-
-@native
-def _select(
-    start: int, stop: int, table: np.ndarray, around: np.ndarray, ranks: np.ndarray, pooled: np.ndarray
-) -> None:
-    """Sort sixteen pools at once by insertion, as far as the rank that is wanted."""
-    held, size = buffer(_POOL, np.float32), around.shape[1]
-    for first in range(start, stop, WIDTH):
-        for column in range(len(table)):
-            for member in range(size):
-                value = gather(table[column], around, first * size + member, size, stop - first)
-                for at in range(0, min(member, ranks[column] + 1) * WIDTH, WIDTH):
-                    other = load(held, at)
-                    store(held, at, least(value, other))
-                    value = most(value, other)
-                store(held, member * WIDTH, value)
-            for lane in range(min(WIDTH, stop - first)):
-                pooled[column, first + lane] = held[ranks[column] * WIDTH + lane]
 
 
 def _growth(profile: _Profile) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from surfrec._runtime.threads import meanwhile
 from surfrec.field.dipoles import Dipoles
 from surfrec.geometry.rows import dot, sum_by
 from surfrec.prepare.agree import agree, outvoted, votes
@@ -39,8 +40,9 @@ def orient(
     those, a `guide` turns whole pieces; it is too coarse to be trusted on a thin part of one.
     `trusted` normals keep their signs wherever the evidence against them is not clear.
     """
+    measured = meanwhile(voronoi_areas, graph.points, normals, graph.neighbours, graph.knn_radius)
     signs, patch, piece, regions = agree(graph.points, normals, graph.neighbours, _PRIOR * trusted)
-    areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.knn_radius) + np.float32(1e-20)
+    areas = measured() + np.float32(1e-20)
     count = int(patch.max()) + 1
     sizes = np.bincount(patch, areas).astype(np.float32)
     centres = sum_by(patch, graph.points * areas[:, None], count) / sizes[:, None]

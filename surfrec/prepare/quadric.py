@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined
-from surfrec._runtime.simd import least, load, most, root
+from surfrec._runtime.simd import load, most, root
 
 POSITION, NORMAL, TILT, VARIANCE, NOISE, ROWS = 0, 3, 6, 7, 8, 9
 """The table's rows. TILT is the variance of the normal's direction, and VARIANCE that of the position along
@@ -76,8 +76,8 @@ def normal(patch: np.ndarray, u: Any, v: Any) -> tuple[Any, Any, Any, Any]:
 @inlined
 def likeness(square: Any, scale: Any) -> Any:
     """Near 1 while `square` is under `scale`, then falling with its square."""
-    ratio = least(square / scale, 1e6)
-    return 1 / (1 + ratio * ratio)
+    scale = scale * scale
+    return scale / (scale + square * square) + 1e-12
 
 
 @inlined

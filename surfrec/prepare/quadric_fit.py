@@ -9,18 +9,15 @@ from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import (
     WIDTH,
     buffer,
-    gather,
     if_less,
     lanes,
-    less,
     load,
-    lowest_bit,
     most,
     store,
     total,
 )
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.boxes import BoxTree, box_gap
+from surfrec.geometry.boxes import BoxTree
 from surfrec.prepare.planes import least_axis
 from surfrec.prepare.quadric import (
     BIAS,
@@ -46,9 +43,9 @@ from surfrec.prepare.quadric import (
     turn,
     vector,
 )
+from surfrec.prepare.quadric_members import MOST_POINTS, MOST_RUNS, copy_ball, find_runs, keep_covered
 
-_MOST_RUNS = 512  # of consecutive points in one patch; more are left out
-_MOST_POINTS = 4096  # likewise
+_LOCAL, _WEIGHT = ROWS, ROWS + 3  # further rows, in the copy of a patch's points
 _LANE = np.arange(WIDTH, dtype=np.float32)
 _ROUNDS = 3  # of reweighting
 _SETTLED = 1.5  # another round is not worth while once the weights' scale shrinks by less than this
@@ -75,59 +72,15 @@ def fit_patches(
     patches = np.empty((len(centres), COLUMNS), np.float32)
 
     def fit(start: int, stop: int) -> None:
-        scratch = np.empty((WIDTH, _MOST_RUNS, 2), np.int32), np.empty(_MOST_POINTS + WIDTH, np.int32)
-        own, shape = (
-            np.empty((ROWS, _MOST_POINTS + WIDTH), np.float32),
-            (centres, radii, depths, signed, aspect),
+        scratch = (
+            np.empty((WIDTH, MOST_RUNS, 2), np.int32),
+            np.empty((_WEIGHT + 1, MOST_POINTS + WIDTH), np.float32),
         )
-        _fit(start, stop, table, tree.boxes, tree.links, *shape, _LANE, *scratch, own, patches)
+        shape = (centres, radii, depths, signed, aspect)
+        _fit(start, stop, table, tree.boxes, tree.links, *shape, _LANE, *scratch, patches)
 
     in_ranges(fit, len(centres), step=max(WIDTH, min(2048, len(centres) // 128 * WIDTH)))
     return patches.compress(patches[:, RADIUS] > 0, axis=0)
-
-
-@inlined
-def _find_runs(boxes: np.ndarray, links: np.ndarray, balls: Any, runs: np.ndarray, counts: Any) -> None:
-    """For sixteen balls, the runs of consecutive points in the leaves that each meets."""
-    x, y, z, bound = load(balls, 0), load(balls, WIDTH), load(balls, 2 * WIDTH), load(balls, 3 * WIDTH)
-    for lane in range(WIDTH):
-        counts[lane] = 0
-    node = 0
-    while node < len(boxes):
-        met = less(box_gap(boxes, node, x, y, z), bound)
-        if met and links[node, 1] != node + 1:
-            node += 1
-            continue
-        while met:
-            lane = lowest_bit(met)
-            met &= met - 1
-            count = counts[lane]
-            if count and runs[lane, count - 1, 1] == links[node, 0]:
-                runs[lane, count - 1, 1] = links[node + 1, 0]
-            elif count < _MOST_RUNS:
-                runs[lane, count, 0], runs[lane, count, 1] = links[node, 0], links[node + 1, 0]
-                counts[lane] = count + 1
-        node = links[node, 1]
-
-
-@inlined
-def _copy_ball(
-    table: np.ndarray, runs: np.ndarray, centre: int, bound: float, members: np.ndarray, own: np.ndarray
-) -> int:
-    """Copy the columns within a squared distance of the centre, which comes first. Returns their count."""
-    members[0], count = centre, 1
-    for run in range(len(runs)):
-        for first in range(runs[run, 0], runs[run, 1], WIDTH):
-            p = vector(table, POSITION, first)
-            x, y, z = p[0] - table[0, centre], p[1] - table[1, centre], p[2] - table[2, centre]
-            inside = less(x * x + y * y + z * z, bound) & (1 << min(runs[run, 1] - first, WIDTH)) - 1
-            while inside and count < _MOST_POINTS:
-                members[np.uint64(count)] = column = first + lowest_bit(inside)
-                count, inside = count + (column != centre), inside & inside - 1
-    for first in range(0, count, WIDTH):
-        for row in range(ROWS):
-            store(own, row * own.shape[1] + first, gather(table[row], members, first, 1, count - first))
-    return count
 
 
 @inlined
@@ -201,6 +154,36 @@ def _solve(sums: Any, patch: np.ndarray) -> float:
 
 
 @inlined
+def _weigh(
+    table: np.ndarray,
+    count: int,
+    depth: float,
+    signed: bool,
+    lane_numbers: Any,
+    patch: np.ndarray,
+    slack: float,
+) -> None:
+    """Fill in each point's place over the patch, in radii, and its weight."""
+    unit, typical, stride = np.float32(1) / patch[RADIUS], patch[FIT_VARIANCE], table.shape[1]
+    for first in range(0, count, WIDTH):
+        u, v, e, w = local(patch, vector(table, POSITION, first))
+        variance = scalar(table, VARIANCE, first)
+        w = if_less(lane_numbers, count - first, if_less(abs(e), 0.5 * patch[RADIUS] + depth, w, 0), 0)
+        w *= likeness(e * e, _ROBUST * variance + slack)
+        store(table, _LOCAL * stride + first, u)
+        store(table, (_LOCAL + 1) * stride + first, v)
+        store(table, (_LOCAL + 2) * stride + first, e * unit)
+        store(table, _WEIGHT * stride + first, w * (typical / (variance + _MOST_PRECISE * typical)))
+    for first in range(0, count, WIDTH):
+        n, q = (
+            vector(table, NORMAL, first),
+            normal(patch, scalar(table, _LOCAL, first), scalar(table, _LOCAL + 1, first)),
+        )
+        w = likeness(turn(n[0] * q[0] + n[1] * q[1] + n[2] * q[2], signed), scalar(table, TILT, first) + TURN)
+        store(table, _WEIGHT * stride + first, w * scalar(table, _WEIGHT, first))
+
+
+@inlined
 def _refit(
     table: np.ndarray,
     count: int,
@@ -215,30 +198,37 @@ def _refit(
 
     `sums` is the 6 x 7 normal equations, and after them the points' mean variance.
     """
+    # In several passes, so that the sums of each stay in registers.
+    _weigh(table, count, depth, signed, lane_numbers, patch, slack)
     m = mu = mv = uu = uv = vv = u3 = u2v = uv2 = v3 = u4 = u3v = u2v2 = uv3 = v4 = lanes(0)
     h = hu = hv = huu = huv = hvv = hh = expected = noise = lanes(0)
-    unit = np.float32(1) / patch[RADIUS]
-    typical = patch[FIT_VARIANCE]
     for first in range(0, count, WIDTH):
-        u, v, e, w = local(patch, vector(table, POSITION, first))
-        n, q = vector(table, NORMAL, first), normal(patch, u, v)
-        variance = scalar(table, VARIANCE, first)
-        w = if_less(lane_numbers, count - first, if_less(abs(e), 0.5 * patch[RADIUS] + depth, w, 0), 0)
-        w *= likeness(
-            turn(n[0] * q[0] + n[1] * q[1] + n[2] * q[2], signed), scalar(table, TILT, first) + TURN
+        (u, v, e), w = vector(table, _LOCAL, first), scalar(table, _WEIGHT, first)
+        wu, wv = w * u, w * v
+        m, mu, mv, uu, uv, vv = m + w, mu + wu, mv + wv, uu + wu * u, uv + wu * v, vv + wv * v
+    for first in range(0, count, WIDTH):
+        (u, v, e), w = vector(table, _LOCAL, first), scalar(table, _WEIGHT, first)
+        wuu = w * u * u
+        wu3, wuuv = wuu * u, wuu * v
+        u3, u2v, u4, u3v, u2v2, huu = (
+            u3 + wu3,
+            u2v + wuuv,
+            u4 + wu3 * u,
+            u3v + wu3 * v,
+            u2v2 + wuuv * v,
+            huu + wuu * e,
         )
-        w *= likeness(e * e, _ROBUST * variance + slack + 1e-20)
-        w *= typical / (variance + _MOST_PRECISE * typical)
-        e *= unit
-        wu, wv, we = w * u, w * v, w * e
-        wuu, wuv, wvv = wu * u, wu * v, wv * v
-        m, mu, mv, uu, uv, vv = m + w, mu + wu, mv + wv, uu + wuu, uv + wuv, vv + wvv
-        u3, u2v, uv2, v3 = u3 + wuu * u, u2v + wuu * v, uv2 + wvv * u, v3 + wvv * v
-        u4, u3v, u2v2 = u4 + wuu * u * u, u3v + wuu * u * v, u2v2 + wuu * v * v
-        uv3, v4 = uv3 + wvv * u * v, v4 + wvv * v * v
-        h, hu, hv, hh = h + we, hu + wu * e, hv + wv * e, hh + we * e
-        huu, huv, hvv = huu + wuu * e, huv + wuv * e, hvv + wvv * e
-        expected, noise = expected + w * variance, noise + w * w * scalar(table, NOISE, first)
+    for first in range(0, count, WIDTH):
+        (u, v, e), w = vector(table, _LOCAL, first), scalar(table, _WEIGHT, first)
+        wvv = w * v * v
+        wv3 = wvv * v
+        uv2, v3, uv3, v4, hvv = uv2 + wvv * u, v3 + wv3, uv3 + wv3 * u, v4 + wv3 * v, hvv + wvv * e
+        noise += w * w * scalar(table, NOISE, first)
+    for first in range(0, count, WIDTH):
+        (u, v, e), w = vector(table, _LOCAL, first), scalar(table, _WEIGHT, first)
+        we = w * e
+        h, hu, hv, hh, huv = h + we, hu + we * u, hv + we * v, hh + we * e, huv + we * u * v
+        expected += w * scalar(table, VARIANCE, first)
     sums[0], sums[1], sums[2] = total(m), total(mu), total(mv)
     sums[3], sums[4], sums[5] = total(uu), total(uv), total(vv)
     sums[8], sums[9], sums[10], sums[11], sums[12] = sums[3], sums[4], total(u3), total(u2v), total(uv2)
@@ -279,7 +269,7 @@ def _narrow(patch: np.ndarray, aspect: float) -> None:
 def _fit(
     start: int, stop: int, table: np.ndarray, boxes: np.ndarray, links: np.ndarray, centres: np.ndarray,
     radii: np.ndarray, depths: np.ndarray, signed: bool, aspect: float, numbers: np.ndarray, runs: np.ndarray,
-    members: np.ndarray, own: np.ndarray, patches: np.ndarray,
+    own: np.ndarray, patches: np.ndarray,
 ) -> None:  # fmt: skip
     balls, counts, sums = buffer(4, np.float32), buffer(1, np.int32), buffer(3, np.float64)
     lane_numbers = load(numbers, 0)
@@ -289,10 +279,10 @@ def _fit(
             for axis in range(3):
                 balls[axis * WIDTH + lane] = table[axis, centres[i]]
             balls[3 * WIDTH + lane] = (radii[i] + depths[i]) ** 2
-        _find_runs(boxes, links, balls, runs, counts)
+        find_runs(boxes, links, balls, runs, counts)
         for i in range(first, min(first + WIDTH, stop)):
             patch, bound = patches[i], balls[3 * WIDTH + i - first]
-            count = _copy_ball(table, runs[i - first, : counts[i - first]], centres[i], bound, members, own)
+            count = copy_ball(table, runs[i - first, : counts[i - first]], centres[i], bound, own)
             for column in range(COLUMNS):
                 patch[column] = 0
             patch[RADIUS] = radii[i]
@@ -303,6 +293,7 @@ def _fit(
             for done in range(_ROUNDS):
                 if done == 1 and aspect > 1:
                     _narrow(patch, aspect)
+                    count = keep_covered(own, count, lane_numbers, patch)
                 patch[FIT_VARIANCE] = table[VARIANCE, centres[i]]
                 _refit(own, count, depths[i], signed, lane_numbers, patch, sums, slack)
                 before, slack = slack, patch[BIAS] * np.float32(_SLACK)

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from surfrec._runtime.progress import progress
-from surfrec._runtime.threads import parallel_map
+from surfrec._runtime.threads import meanwhile, parallel_map
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples, deviations_of
 from surfrec.geometry import spatial_order
@@ -71,8 +71,9 @@ class Scan(NamedTuple):
         return Scan._make(parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
 
     def sorted(self) -> "Scan":
+        order = meanwhile(spatial_order, self.points)
         rays = rays_from_order(self.points) if self.to_scanner is None else None
-        scan = self._replace(rays=rays).take(spatial_order(self.points))
+        scan = self._replace(rays=rays).take(order())
         return scan if scan.to_scanner is None else scan._replace(rays=scan.to_scanner)
 
 

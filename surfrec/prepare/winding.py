@@ -5,27 +5,34 @@ gradient step towards the first, then turns the normals to the second, as in Lin
 globally consistent normal orientation based on the winding number normal consistency" (2024).
 """
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
-from surfrec._runtime.jit import native
+from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, if_less, lanes, load, root, store
 from surfrec._runtime.threads import parallel_map
 from surfrec.field.dipoles import Dipoles
 from surfrec.geometry.quantiles import median, probes
 from surfrec.geometry.rows import unit
+from surfrec.geometry.vectors import along, dot, minus
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph
 
 MOST_POINTS = 4000
-"""Every pair of points is summed, so no more than this are solved for together."""
+"""Every pair of runs of points is summed, so no more than this are solved for together."""
 
 _ROUNDS = 20
 _BLUR = (0.6, 0.1)  # in k-NN radii, in the first and the last round: nearer points do not act on each other
+_DISTANT = 3  # radii of a run of points, from which it acts as one
 _STEP = 0.1  # in k-NN radii, for the gradient of the settled surface's winding number
 _SOLID = 0.4  # the median winding number on a surface that is closed enough for this
 _ODD, _RINGS = 0.35, 5  # from 1/2: beyond a square edge's 0.25; rings of neighbours round such a point
+_CHEAP, _TRIED = (
+    500,
+    4,
+)  # points that are solved for without a look; one in so many of a larger group is tried
+_FEW_ODD = 0.01  # of a group. With fewer, solving for all of it turns next to none over
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], np.float32)
 _VALUE, _CHARGE, _GRADIENT = range(3)
 
@@ -56,7 +63,11 @@ def solve_moments(
     table[:3, :count] = (points - points[0]).T / blur[0]
     if rest is not None:
         table[3:7, :count] = rest.T * np.array([[1], [blur[0]], [blur[0]], [blur[0]]])
-    _solve(table[:3], table[3:7], count, blur[1] / blur[0], table[7:10], table[10:13], table[13:16])
+    table[:3, count:] = table[:3, count - 1, None]
+    members, runs = table[:3].reshape(3, -1, WIDTH), np.zeros((7, table.shape[1] // WIDTH), np.float32)
+    runs[:3] = members.mean(axis=2)
+    runs[3] = np.sqrt(((members - runs[:3, :, None]) ** 2).sum(axis=0).max(axis=1))
+    _solve(table[:3], table[3:7], count, runs, blur[1] / blur[0], table[7:10], table[10:13], table[13:16])
     moments, slopes = (np.ascontiguousarray(table[row : row + 3, :count].T) for row in (7, 13))
     return moments * np.float32(blur[0] ** 2), unit(slopes)
 
@@ -67,20 +78,26 @@ def resolve_thin_parts(
     """The points of each small connected group in the mask `unsure`, and their normals given the others'.
 
     In a large group, such as the creases of a whole part, only the places where the winding number shows a
-    mistake are chosen. There are none unless the surface bounds a solid.
+    mistake are chosen, unless it shows many. There are none unless the surface bounds a solid.
     """
     areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.knn_radius)
     moments, none = normals * areas[:, None], (np.empty(0, np.int64), normals[:0])
     whole = Dipoles(graph.points, moments, areas, graph.tree.boxes)
     if median(whole.winding(probes(graph.points, 500))) < _SOLID:
         return none
-    chosen, group, large = _small_groups(graph, unsure)
-    if len(large) and len(odd := large[::4][abs(whole.winding(graph.points[large[::4]]) - 0.5) > _ODD]):
+    chosen = np.flatnonzero(unsure)
+    group = graph.groups(unsure)[chosen]
+    sizes = np.bincount(group)
+    tried = np.flatnonzero(sizes[group] > _CHEAP)[::_TRIED]
+    odd = tried[abs(whole.winding(graph.points[chosen[tried]]) - 0.5) > _ODD]
+    mistakes = _TRIED * np.bincount(group[odd], minlength=len(sizes))
+    in_full = ((sizes <= _CHEAP) | ((sizes <= MOST_POINTS) & (mistakes > _FEW_ODD * sizes)))[group]
+    if len(odd := chosen[odd[~in_full[odd]]]):
         for _ in range(_RINGS):
             odd = np.unique(graph.neighbours[odd])
-        unsure = np.zeros_like(unsure)
-        unsure[chosen] = unsure[odd] = True
-        chosen, group, _ = _small_groups(graph, unsure)
+    unsure = np.zeros_like(unsure)
+    unsure[chosen[in_full]] = unsure[odd] = True
+    chosen, group = _small_groups(graph, unsure)
     if not 0 < len(chosen) < len(unsure):
         return none
     del whole
@@ -93,61 +110,77 @@ def resolve_thin_parts(
         return solve_moments(points[rows], (_BLUR[0] * radius, _BLUR[1] * radius), rest[rows])[1]
 
     groups = np.split(np.arange(len(chosen)), np.flatnonzero(np.diff(group)) + 1)
-    return chosen, np.concatenate(parallel_map(solve, groups))
+    return chosen, np.concatenate(parallel_map(solve, groups, cost=len))
 
 
-def _small_groups(graph: Graph, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points of the mask's small groups, one group after another; their groups; and its other points."""
+def _small_groups(graph: Graph, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points of the mask's small groups, one group after another, and their groups."""
     chosen = np.flatnonzero(mask)
     group = graph.groups(mask)[chosen]
     small = np.bincount(group)[group] <= MOST_POINTS
     order = np.flatnonzero(small)[np.argsort(group[small], kind="stable")]
-    return chosen[order], group[order], chosen[~small]
+    return chosen[order], group[order]
+
+
+@inlined
+def _pair(sums: Any, chord: Any, source: Any, blur: float, kind: int) -> tuple[Any, Any, Any]:
+    """The sums, with what one source adds to them."""
+    square = dot(chord, chord)
+    inverse = if_less(blur * blur, square, 1 / square, 0)
+    kernel = inverse * root(inverse)
+    if kind == _CHARGE:
+        return along(sums, chord, 0 - kernel * source[0])
+    if kind == _VALUE:
+        return sums[0] + kernel * dot(chord, source), sums[1], sums[2]
+    return along(sums, along(source, chord, -3 * inverse * dot(chord, source)), kernel)
+
+
+@inlined
+def _column(table: np.ndarray, first_row: int, j: int) -> tuple[float, float, float]:
+    return table[first_row, j], table[first_row + 1, j], table[first_row + 2, j]
 
 
 @native
 def _sum_pairs(
-    points: np.ndarray, count: int, sources: np.ndarray, blur: float, kind: int, out: np.ndarray
-) -> None:
-    """The winding number of dipoles (row 0), its transpose for charges in row 0, or its downward slope."""
+    points: np.ndarray, count: int, runs: np.ndarray, sources: np.ndarray, blur: float, kind: int,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    """The winding number of dipoles (row 0), its transpose for charges in row 0, or its downward slope.
+
+    A distant run of sixteen points acts as one. `runs` has their centres, radii, and room for their sums.
+    """
     size = points.shape[1]
-    for first in range(0, count, WIDTH):
-        px, py, pz = load(points, first), load(points, size + first), load(points, 2 * size + first)
-        a = b = c = lanes(0)
-        for j in range(count):
-            x, y, z = points[0, j] - px, points[1, j] - py, points[2, j] - pz
-            square = x * x + y * y + z * z
-            inverse = if_less(blur * blur, square, 1 / square, 0)
-            kernel = inverse * root(inverse)
-            if kind == _CHARGE:
-                kernel *= sources[0, j]
-                a, b, c = a - kernel * x, b - kernel * y, c - kernel * z
+    for run in range(runs.shape[1]):
+        for axis in range(3):
+            runs[4 + axis, run] = sources[axis, run * WIDTH : min((run + 1) * WIDTH, count)].sum()
+    for own in range(runs.shape[1]):
+        first = own * WIDTH
+        place = load(points, first), load(points, size + first), load(points, 2 * size + first)
+        sums = lanes(0), lanes(0), lanes(0)
+        for run in range(runs.shape[1]):
+            apart = minus(_column(runs, 0, run), _column(runs, 0, own))
+            if dot(apart, apart) > (runs[3, own] + _DISTANT * runs[3, run]) ** 2:
+                sums = _pair(sums, minus(_column(runs, 0, run), place), _column(runs, 4, run), blur, kind)
                 continue
-            along = x * sources[0, j] + y * sources[1, j] + z * sources[2, j]
-            if kind == _VALUE:
-                a += kernel * along
-                continue
-            along *= 3 * inverse
-            a, b = a + kernel * (sources[0, j] - along * x), b + kernel * (sources[1, j] - along * y)
-            c += kernel * (sources[2, j] - along * z)
-        store(out, first, a / (4 * np.pi))
-        store(out, size + first, b / (4 * np.pi))
-        store(out, 2 * size + first, c / (4 * np.pi))
+            for j in range(np.uint64(run * WIDTH), np.uint64(min((run + 1) * WIDTH, count))):
+                sums = _pair(sums, minus(_column(points, 0, j), place), _column(sources, 0, j), blur, kind)
+        for axis in range(3):
+            store(out, axis * size + first, sums[axis] / (4 * np.pi))
 
 
 @native
 def _solve(
-    points: np.ndarray, rest: np.ndarray, count: int, last_blur: float, moments: np.ndarray, step: np.ndarray,
-    work: np.ndarray,
+    points: np.ndarray, rest: np.ndarray, count: int, runs: np.ndarray, last_blur: float, moments: np.ndarray,
+    step: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
     """Leaves the normals, of any length, in `work`."""
     for done in range(_ROUNDS):
         blur = 1 + (last_blur - 1) * done / (_ROUNDS - 1)
-        _sum_pairs(points, count, moments, blur, np.int64(_VALUE), work)
+        _sum_pairs(points, count, runs, moments, blur, np.int64(_VALUE), work)
         for i in range(count):
             work[0, i] = 0.5 - rest[0, i] - work[0, i]
-        _sum_pairs(points, count, work, blur, np.int64(_CHARGE), step)
-        _sum_pairs(points, count, step, blur, np.int64(_VALUE), work)
+        _sum_pairs(points, count, runs, work, blur, np.int64(_CHARGE), step)
+        _sum_pairs(points, count, runs, step, blur, np.int64(_VALUE), work)
         gained, spent = 0.0, 1e-30
         for i in range(count):
             gained, spent = (
@@ -157,7 +190,7 @@ def _solve(
         for axis in range(3):
             for i in range(count):
                 moments[axis, i] += gained / spent * step[axis, i]
-        _sum_pairs(points, count, moments, blur, np.int64(_GRADIENT), work)
+        _sum_pairs(points, count, runs, moments, blur, np.int64(_GRADIENT), work)
         for i in range(count):
             length, wanted = 1e-30, 0.0
             for axis in range(3):

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.ndimage import map_coordinates
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 from synthetic import sphere, torus
 
 import surfrec
+from surfrec.field import base
 from surfrec.field.base import Base
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.field import off_surface_constraints
@@ -135,3 +137,36 @@ def test_a_value_does_not_depend_on_the_other_queries():
     together = surface(points)
     assert np.array_equal(surface(points[::-7]), together[::-7])
     assert surface(points[5]) == together[5]
+
+
+@pytest.mark.parametrize("top", [2, 0.5])
+def test_the_base_s_sides_are_those_of_evaluating_every_node(top):
+    """On a ball, whole or with a wide hole, beside a plate that is thinner than a cell."""
+    ball, plan = sphere(1000), np.random.default_rng(0).uniform(-0.5, 0.5, (300, 2)).repeat(2, axis=0)
+    ball, faces = ball[ball[:, 2] < top], np.tile([[0, 0, 1], [0, 0, -1]], (300, 1))
+    points = np.r_[ball, np.c_[plan, np.full(600, -1.5)] + 0.04 * faces]
+    moments, asked = np.r_[ball * 4 * np.pi / 1000, faces / 300], []
+
+    def side(places):
+        asked.append(len(places))
+        weights = cdist(places, points) ** -3 / (4 * np.pi)
+        return 0.5 - weights @ (points * moments).sum(axis=1) + (weights @ moments * places).sum(axis=1)
+
+    nodes, held = np.indices((34, 34, 34)).reshape(3, -1).T / 9 - 1.85, np.zeros((34, 34, 34), bool)
+    held[tuple(np.rint((points + 1.85) * 9).astype(int).T)] = True
+    quick = base._sides(side, nodes, np.arange(len(nodes)), held)
+    assert sum(asked) < len(nodes) / 2
+    plain = side(nodes).reshape(held.shape)
+    assert np.array_equal(quick < 0, plain < 0)
+    beside = (plain[1:] < 0) != (plain[:-1] < 0)
+    np.testing.assert_allclose(quick[1:][beside], plain[1:][beside], rtol=1e-5)
+
+
+@pytest.mark.parametrize("kernel", ["wendland", "terbf"])
+def test_the_field_meets_its_constraints_on_both_sides(kernel):
+    points, normals = torus(8000)
+    surface = surfrec.fit(points, normals, kernel=kernel)
+    details = surface._model.details()
+    wanted = np.linalg.norm(details.constraints - details.cloud.points.repeat(2, axis=0), axis=1)
+    ratios = surface(details.constraints) / np.where(details.outside, wanted, -wanted)
+    assert np.quantile(abs(ratios - 1), 0.99) < 0.02

@@ -9,7 +9,6 @@ import surfrec
 from surfrec.check import topology
 from surfrec.check._intersections import self_intersections
 from surfrec.geometry import distance_to_mesh
-from surfrec.geometry.boxes import box_tree
 from surfrec.meshing.coarsen import coarsen
 from surfrec.meshing.crossings import crossing
 from surfrec.meshing.simplify.history import History
@@ -127,7 +126,7 @@ def test_crossings_are_those_of_the_plain_search_and_can_be_undone(seed):
     rng, (anchors, faces) = np.random.default_rng(seed), ball()
     anchors[:, 2] *= [1, 0.05][seed % 2]
     vertices = anchors + np.float32(rng.normal(0, 0.1, anchors.shape) * (rng.random((len(anchors), 1)) < 0.2))
-    found = crossing(vertices, faces, box_tree(vertices, faces=faces))
+    found = crossing(vertices, faces)[0]
     assert found.any() and np.array_equal(found, self_intersections(vertices, faces))
     tree, _, crossed = untangle(
         History(vertices, []), vertices, anchors, faces, np.zeros(len(vertices), bool)

@@ -11,8 +11,8 @@ from surfrec.geometry import PointTree, rows
 from surfrec.geometry.around import groups, local_means
 from surfrec.prepare.agree import outvoted, votes
 from surfrec.prepare.graph import Graph
-from surfrec.prepare.noise import _pooled
 from surfrec.prepare.outliers import _supporters
+from surfrec.prepare.pools import Pools
 
 
 @pytest.fixture(params=[0, 1])
@@ -47,9 +47,7 @@ def test_means_and_pools(graph):
         local_means(values, graph.neighbours), values[graph.neighbours].mean(axis=1), atol=1e-6
     )
     pools = np.sort(values[graph.tree.nearest(graph.points, 32)[0]], axis=1)
-    assert np.array_equal(
-        _pooled(graph.points, [values, values], graph.points, (0.25, 0.5)), pools.T[[8, 16]]
-    )
+    assert np.array_equal(Pools(graph.points).quantiles([values, values], (0.25, 0.5)), pools.T[[8, 16]])
 
 
 def test_groups_are_connected_components(graph):

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull, Voronoi
 from synthetic import sphere, torus
 
+from surfrec.geometry import spatial_order
 from surfrec.prepare.agree import agree, votes
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.chords import follow_normals
@@ -90,8 +91,12 @@ def test_misfits_match_least_squares(terms):
     np.testing.assert_allclose(misfits(graph.points, graph.neighbours, normals, terms), expected, rtol=2e-3)
 
 
-def test_solved_moments_match_dense_matrices():
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_solved_moments_match_dense_matrices(in_runs):
     points, normals = torus(403)
+    if in_runs:  # then far ones act as one
+        order = spatial_order(np.float32(points))
+        points, normals = points[order], normals[order]
     offsets = points[None] - points[:, None]
     distances, moments = np.linalg.norm(offsets, axis=2), np.zeros((403, 3))
     for blur in np.linspace(0.2, 0.05, 20):

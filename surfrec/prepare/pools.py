@@ -1,0 +1,51 @@
+"""Robust local averages of what was measured at scattered places."""
+
+import numpy as np
+
+from surfrec._runtime.jit import native
+from surfrec._runtime.simd import WIDTH, buffer, gather, least, load, most, store
+from surfrec._runtime.threads import in_ranges
+from surfrec.geometry import PointTree
+
+_POOL = 32  # places; their median misfit is then good to about 5%
+
+
+class Pools:
+    """The nearest `members` round each of some float32 places."""
+
+    def __init__(self, places: np.ndarray) -> None:
+        self.tree = PointTree(places)
+        self.members = self.tree.nearest(places, _POOL)[0]
+
+    def quantiles(self, columns: list[np.ndarray], shares: tuple[float, ...] = ()) -> np.ndarray:
+        """(columns, places): the median of each column over each pool, or the quantiles `shares`."""
+        ranks = (np.array(shares or [0.5] * len(columns)) * self.members.shape[1]).astype(np.int64)
+        table = np.array(columns, np.float32)
+        pooled = np.empty_like(table)
+        in_ranges(_select, len(self.members), table, self.members, ranks, pooled, step=2048)
+        return pooled
+
+    def spread(self, table: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """For each point, the table's column at the nearest place."""
+        if np.array_equal(points, self.tree.points):
+            return table
+        return table.take(self.tree.nearest(points, 1)[0][:, 0], axis=1)
+
+
+@native
+def _select(
+    start: int, stop: int, table: np.ndarray, around: np.ndarray, ranks: np.ndarray, pooled: np.ndarray
+) -> None:
+    """Sort sixteen pools at once by insertion, as far as the rank that is wanted."""
+    held, size = buffer(_POOL, np.float32), around.shape[1]
+    for first in range(start, stop, WIDTH):
+        for column in range(len(table)):
+            for member in range(size):
+                value = gather(table[column], around, first * size + member, size, stop - first)
+                for at in range(0, min(member, ranks[column] + 1) * WIDTH, WIDTH):
+                    other = load(held, at)
+                    store(held, at, least(value, other))
+                    value = most(value, other)
+                store(held, member * WIDTH, value)
+            for lane in range(min(WIDTH, stop - first)):
+                pooled[column, first + lane] = held[ranks[column] * WIDTH + lane]
