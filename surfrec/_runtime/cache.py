@@ -25,26 +25,28 @@ def _folders(*variables: str | None) -> list[Path]:
     return [Path(folder) for folder in (variables[0], user_cache_dir("surfrec", appauthor=False)) if folder]
 
 
-def _paths(name: str, identity: str) -> list[Path]:
+def _paths(name: str, identity: str) -> list[str]:
     digest = hashlib.sha256(identity.encode()).hexdigest()[:20]
-    return [folder / f"{name}-{digest}{_SUFFIX}" for folder in _folders(*map(os.environ.get, _VARIABLES))]
+    return [
+        f"{folder}{os.sep}{name}-{digest}{_SUFFIX}" for folder in _folders(*map(os.environ.get, _VARIABLES))
+    ]
 
 
 def fetch(name: str, identity: str) -> bytes | None:
     """What an earlier run kept under this name and identity, unless it is missing or damaged."""
     for path in _paths(name, identity):
-        with suppress(OSError):
-            stored = path.read_bytes()
+        with suppress(OSError), open(path, "rb", buffering=0) as file:  # a job reads some seventy of these
+            stored = file.read()
             if hashlib.sha256(stored[_CHECKSUM:]).digest() == stored[:_CHECKSUM]:
                 with suppress(OSError):  # a read-only cache still serves
-                    path.touch()
+                    os.utime(path)
                 return stored[_CHECKSUM:]
     return None
 
 
 def keep(name: str, identity: str, contents: bytes) -> None:
     """Write to the first folder that takes it. If none does, the next run compiles again."""
-    for path in _paths(name, identity):
+    for path in map(Path, _paths(name, identity)):
         with suppress(OSError, SurfrecError):
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as file:

@@ -24,8 +24,10 @@ _local = threading.local()
 
 def thread_count() -> int:
     """The threads that the calling code may use: the limit in force, or every available core."""
+    if limit := _limit.get():
+        return limit
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _limit.get() or cores or 1
+    return cores or 1
 
 
 @contextmanager

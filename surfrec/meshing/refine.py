@@ -11,6 +11,7 @@ from surfrec.geometry import PointTree
 from surfrec.geometry.triangles import TriangleTree
 from surfrec.meshing.brick import Piece
 from surfrec.meshing.coarsen import coarsen
+from surfrec.meshing.colors import mixed_colors
 from surfrec.meshing.fair import at_seams, fair_caps, over_seams
 from surfrec.meshing.finish import InputPoints, Refined, Repairs, nearest_inputs, select, unsupported
 from surfrec.meshing.handles import without_small_handles
@@ -43,13 +44,18 @@ def refine(
     samples, search = SampleSearch(surfels), search or PointTree(inputs.points)
     if inputs.points is surfels.points:
         samples.tree = search
-    piece, history = _shaped(piece, samples, inputs, search, style)
+    before = piece.vertices.copy()
+    nearest_before = nearest_inputs(before, inputs if style.lean else inputs._replace(colors=None), search)
+    piece, history = _shaped(piece, samples, inputs, nearest_before, style)
     tree, kept, crossed = untangle(history, piece.vertices, piece.anchors, piece.faces, piece.seams >= 0)
     measuring = meanwhile(tree.nearest, measured)  # most meshes have no handle to cut, and stay as they are
     merged = np.bincount(history.roots, minlength=len(kept))[kept]
     cells, seams = piece.cells[kept], piece.seams[kept]
-    near, gaps, colors = nearest_inputs(tree.vertices, inputs, search)
-    del piece, history
+    old = np.flatnonzero(kept[: len(before)])
+    known = (rows.take(old, axis=0) for rows in (before, *nearest_before[:2]))
+    near, gaps = _nearest_again(tree.vertices, inputs, search, *known)
+    colors = None if inputs.colors is None else mixed_colors(tree.vertices, search, inputs.colors)
+    del piece, history, before, nearest_before, old
 
     radii = np.minimum(inputs.knn_radius.take(near), np.float32(_WIDEST) * cells)
     vertices, faces, parents, handles = without_small_handles(tree.vertices, tree.faces, radii, samples)
@@ -79,12 +85,10 @@ def leaner(
 
 
 def _shaped(
-    piece: Piece, samples: SampleSearch, inputs: InputPoints, search: PointTree, style: Style
+    piece: Piece, samples: SampleSearch, inputs: InputPoints, nearest: tuple[Any, ...], style: Style
 ) -> tuple[Piece, History]:
-    """Smooth caps, sharpen creases and collapse edges."""
-    near, gaps, colors = nearest_inputs(
-        piece.vertices, inputs if style.lean else inputs._replace(colors=None), search
-    )
+    """Smooth caps, sharpen creases and collapse edges. `nearest` is what `nearest_inputs` gives."""
+    near, gaps, colors = nearest
     on_seam = piece.seams >= 0
     if style.closed:
         own = gaps * ~(at_seams(piece.faces, gaps, on_seam) | on_seam)
@@ -100,6 +104,20 @@ def _shaped(
     if style.closed and fixed.any():  # holes that cross a seam are smoothed once the parts are joined
         fixed[piece.faces[over_seams(piece.faces, gaps * (gaps > 1), fixed)]] = True
     return piece, coarsen(piece.vertices, piece.faces, deviations, piece.cells, fixed, colors)
+
+
+def _nearest_again(
+    vertices: np.ndarray, inputs: InputPoints, search: PointTree, before: np.ndarray, near: np.ndarray,
+    gaps: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """`near` and `gaps` of the vertices, given those that the first ones had where they were `before`."""
+    changed = vertices[: len(before)] != before
+    moved = np.r_[np.flatnonzero(changed[:, 0] | changed[:, 1] | changed[:, 2]), len(before) : len(vertices)]
+    near, gaps = np.resize(near, len(vertices)), np.resize(gaps, len(vertices))
+    near[moved], gaps[moved], _ = nearest_inputs(
+        vertices.take(moved, axis=0), inputs._replace(colors=None), search
+    )
+    return near, gaps
 
 
 def _with_added(parents: np.ndarray, *columns: Any) -> list[Any]:

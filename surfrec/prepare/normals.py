@@ -1,11 +1,14 @@
 """Normals to fit with: the input's where they are sound, and estimated or mended where they are not."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from surfrec._runtime.threads import meanwhile
 from surfrec.geometry.quantiles import median, probes
 from surfrec.geometry.rows import dot, unit
+from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.estimate import estimate_normals, reconcile, rough_normals
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.guide import Guide
@@ -70,11 +73,12 @@ def lone_opposites(graph: Graph, normals: np.ndarray) -> np.ndarray:
 
 def _estimated(graph: Graph, planes: Planes, guide: Guide | None) -> np.ndarray:
     normals, uncertainty = estimate_normals(graph)
-    normals = normals * orient(graph, normals, graph.to_scanner, guide)[:, None]
+    areas = cache(meanwhile(voronoi_areas, graph.points, normals, graph.neighbours, graph.knn_radius))
+    normals = normals * orient(graph, normals, graph.to_scanner, guide, measured=areas)[:, None]
     thin = np.zeros(len(normals), bool)
     thin[graph.neighbours[planes.thickness > _THIN_PART, :_THIN_NEIGHBOURS]] = True
     if graph.to_scanner is None and guide is None and thin.any():
-        chosen, solved = resolve_thin_parts(graph, normals, thin)
+        chosen, solved = resolve_thin_parts(graph, normals, areas(), thin)
         own = np.where(dot(normals[chosen], solved)[:, None] < 0, -normals[chosen], normals[chosen])
         normals[chosen] = unit(own + (solved - own) * uncertainty[chosen, None])
         uncertainty[chosen] = 0

@@ -1,5 +1,7 @@
 """Deciding which side of the surface is outside."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from surfrec._runtime.threads import meanwhile
@@ -33,14 +35,16 @@ def orient(
     guide: Guide | None = None,
     *,
     trusted: bool = False,
+    measured: Callable[[], np.ndarray] | None = None,
 ) -> np.ndarray:
     """+1 or -1 for each normal, so that closed shapes face outward and terrain faces up.
 
     `hints`, (n, 3) and zero where there is none, point to the outside and overrule both. Failing
     those, a `guide` turns whole pieces; it is too coarse to be trusted on a thin part of one.
     `trusted` normals keep their signs wherever the evidence against them is not clear.
+    `measured` gives the points' areas, if the caller has them.
     """
-    measured = meanwhile(voronoi_areas, graph.points, normals, graph.neighbours, graph.knn_radius)
+    measured = measured or meanwhile(voronoi_areas, graph.points, normals, graph.neighbours, graph.knn_radius)
     signs, patch, piece, regions = agree(graph.points, normals, graph.neighbours, _PRIOR * trusted)
     areas = measured() + np.float32(1e-20)
     count = int(patch.max()) + 1

@@ -28,11 +28,8 @@ _DISTANT = 3  # radii of a run of points, from which it acts as one
 _STEP = 0.1  # in k-NN radii, for the gradient of the settled surface's winding number
 _SOLID = 0.4  # the median winding number on a surface that is closed enough for this
 _ODD, _RINGS = 0.35, 5  # from 1/2: beyond a square edge's 0.25; rings of neighbours round such a point
-_CHEAP, _TRIED = (
-    500,
-    4,
-)  # points that are solved for without a look; one in so many of a larger group is tried
-_FEW_ODD = 0.01  # of a group. With fewer, solving for all of it turns next to none over
+_CHEAP, _TRIED = 100, 2  # points that are solved for without a look; one in so many of more is tried
+_FEW_ODD = 0.005  # of a group. With fewer, solving for all of it turns next to none over
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], np.float32)
 _VALUE, _CHARGE, _GRADIENT = range(3)
 
@@ -73,14 +70,13 @@ def solve_moments(
 
 
 def resolve_thin_parts(
-    graph: Graph, normals: np.ndarray, unsure: np.ndarray
+    graph: Graph, normals: np.ndarray, areas: np.ndarray, unsure: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The points of each small connected group in the mask `unsure`, and their normals given the others'.
 
     In a large group, such as the creases of a whole part, only the places where the winding number shows a
     mistake are chosen, unless it shows many. There are none unless the surface bounds a solid.
     """
-    areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.knn_radius)
     moments, none = normals * areas[:, None], (np.empty(0, np.int64), normals[:0])
     whole = Dipoles(graph.points, moments, areas, graph.tree.boxes)
     if median(whole.winding(probes(graph.points, 500))) < _SOLID:

@@ -1,7 +1,6 @@
 """Finding out whether this machine can draw, before VTK is asked to and crashes."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,6 +58,8 @@ def using_window_class() -> Iterator[None]:
 
 @cache
 def _try_drawing(display: str | None) -> str:
+    import subprocess  # the command imports this module for every job
+
     # Without OpenGL, VTK dies of a segmentation fault, so the first attempt is left to another process.
     try:
         trial = subprocess.run(

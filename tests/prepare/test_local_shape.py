@@ -120,6 +120,9 @@ def test_a_knob_that_was_turned_over_is_mended_within_a_large_group():
         np.float32(np.vstack([ball, (knob - [0, 0, 1]) / 0.08])),
         np.arange(len(graph.points)) >= len(ball),
     )
-    chosen, solved = resolve_thin_parts(graph, np.where(over[:, None], -true, true), graph.points[:, 2] > 0)
+    areas = voronoi_areas(graph.points, true, graph.neighbours, graph.knn_radius)
+    chosen, solved = resolve_thin_parts(
+        graph, np.where(over[:, None], -true, true), areas, graph.points[:, 2] > 0
+    )
     assert over[chosen].sum() == len(knob) and len(chosen) < 4000
     assert (np.einsum("ij,ij->i", solved, true[chosen]) > 0).all()

@@ -39,7 +39,7 @@ _PLACE = (
     r"(?:points?|pts?|pos|position|coords?|coordinates?|xyz|loc|location|vertex|cartesian|world|global|local"
 )
 _PLACE += r"|field|cloud|scan|raw|actual|act|measured|meas|axis|in|[mck]?m|ft|\d)*"
-_AXIS_NAME = re.compile(
+_AXIS_NAME = (
     rf"({_PLACE})([xyz])({_PLACE})|({_PLACE}(?:xyz|points?|pos|position|coords?|coordinates?){_PLACE})([012])"
 )
 
@@ -74,7 +74,7 @@ def _like_named(plain: Sequence[str]) -> Roles:
     """Such as X1, Y1, Z1, if just one triple is named so."""
     triples: dict[tuple, Roles] = {}
     for index, name in enumerate(plain):
-        if len(name) < 40 and (match := _AXIS_NAME.fullmatch(name)):
+        if len(name) < 40 and (match := re.fullmatch(_AXIS_NAME, name)):
             axis = match[2] or "xyz"[int(match[5])]
             triples.setdefault((match[1], match[3], match[4]), {})[axis] = index
     whole = [roles for roles in triples.values() if len(roles) == 3]
