@@ -26,10 +26,15 @@ CROP = (-2.0, -0.8, -2.0, 2.0, 2.0, 2.0)  # the tutorial's
 
 
 def draw(
-    surface: surfrec.Surface, start: Start, levels: Iterable[int] = (), *, panel: bool = True
+    surface: surfrec.Surface,
+    start: Start,
+    levels: Iterable[int] = (),
+    *,
+    panel: bool = True,
+    solid: surfrec.Solid | None = None,
 ) -> list[Image.Image]:
     """A picture of each of `levels` from one camera; by default, of the whole fit."""
-    session, pictures = Session(surface._model, start), []
+    session, pictures = Session(surface._model, start, None, None, solid and solid._solid), []
     with closing(session.worker), closing(Window(session, off_screen=True)) as window:
         if not panel:
             window.plotter.hide_axes()
@@ -56,10 +61,10 @@ def scan_and_solid() -> list[Image.Image]:
     mesh = Tessellation.of(part(rng)).mesh
     points = rng.normal(trimesh.sample.sample_surface(mesh, 300_000, seed=0)[0], 1e-4 * mesh.scale)
     surface, size = surfrec.fit(surfrec.Cloud(points, units="mm")), (935, 680)
-    session = Session(surface._model, Start("faces", up="z", size=size), None, None, surface.solid()._solid)
-    with closing(session.worker), closing(Window(session, off_screen=True)) as window:
-        faces = window.picture()
-    return [*draw(surface, Start(layers=("points",), up="z", size=size), panel=False), faces]
+    return [
+        *draw(surface, Start(layers=("points",), up="z", size=size), panel=False),
+        *draw(surface, Start("faces", up="z", size=size), solid=surface.solid()),
+    ]
 
 
 def keep(pictures: list[Image.Image], path: Path) -> None:

@@ -19,7 +19,7 @@ from surfrec.meshing.surfels import Surfels
 
 # The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 1.7 for the largest.
 _CELLS = ((5.2, 6.0, 7.0), (0.88, 1.15, 1.3))
-_SMOOTHED = 1.12  # times as wide among smoothed samples, which show less detail
+_SMOOTHED = 1.05  # times as wide among smoothed samples, which show less detail
 _FEWEST_TRIANGLES = 20_000
 _FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 

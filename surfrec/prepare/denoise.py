@@ -21,6 +21,7 @@ from surfrec.geometry.boxes import BoxTree, box_tree
 from surfrec.geometry.quantiles import median
 from surfrec.prepare.chords import follow_normals
 from surfrec.prepare.graph import Graph
+from surfrec.prepare.middles import middles
 from surfrec.prepare.noise import Noise
 from surfrec.prepare.planes import local_planes
 from surfrec.prepare.quadric import NOISE, NORMAL, POSITION, ROWS, TILT, UNKNOWN_TILT, VARIANCE
@@ -36,7 +37,7 @@ _SUPPLIED_TILT = 0.02  # the variance of a supplied normal's direction
 _CHORDS = 0.5  # noise over k-NN radius, beyond which a point's neighbours are those that erred with it
 _HEAVY = 0.2  # the same, from which a point that is not smoothed would make a bump
 _UNSMOOTHED = 0.6  # the share of its noise that such a point has left
-_CLOSE, _CLOSE_NOISE = 0.2, 40  # k-NN radii within which smoothed points say the same; noise levels, at most
+_CLOSE, _CLOSE_NOISE = 0.26, 40  # k-NN radii within which smoothed points say the same; noise levels, at most
 _FLATNESS = 0.26  # k-NN radii within which they do, where the surface bends by as much as the noise
 _LAG = 2  # a patch is fitted to the centres of so many scales before it, once there are some
 _FEWEST = 128  # points that thinning leaves
@@ -55,7 +56,9 @@ def denoise(graph: Graph, noise: Noise, normals: np.ndarray | None) -> Graph:
     chosen, group = cover(points, None if normals is None else kept, graph.neighbours, radii)
     if len(chosen) < _FEWEST:
         chosen = group = np.arange(len(points), dtype=np.int32)
-    graph = replace(graph, points=points, normals=kept).merged(group, points.take(chosen, axis=0))
+    graph = replace(graph, points=points, normals=kept).merged(
+        group, middles(points, estimated, chosen, group)
+    )
     sigma, unsure = noise.sigma[chosen], unsure[chosen]
     if 0 < unsure.mean() < 0.5:
         graph, sigma = graph.set_aside(unsure), sigma[~unsure]

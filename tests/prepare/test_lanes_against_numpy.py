@@ -11,6 +11,7 @@ from surfrec.geometry import PointTree, rows
 from surfrec.geometry.around import groups, local_means
 from surfrec.prepare.agree import outvoted, votes
 from surfrec.prepare.graph import Graph
+from surfrec.prepare.middles import middles
 from surfrec.prepare.outliers import _supporters
 from surfrec.prepare.pools import Pools
 
@@ -80,3 +81,16 @@ def test_rows(graph):
     np.testing.assert_allclose(
         rows.sum_by(group, a, 5), [a[group == i].sum(axis=0) for i in range(5)], atol=1e-3
     )
+
+
+def test_the_middles_of_groups_lie_on_a_curved_surface_whatever_the_normals_signs():
+    rng, points = np.random.default_rng(0), np.float32(sphere(4000))
+    chosen = np.arange(200, dtype=np.int32)
+    group = np.int32(cKDTree(points[chosen]).query(points)[1])
+    normals = points * np.float32(rng.choice([-1, 1], (4000, 1)))
+    means = rows.sum_by(group, points, 200) / np.bincount(group)[:, None]
+    found = middles(points, normals, chosen, group)
+    sunk, left = (abs(np.linalg.norm(places, axis=1) - 1).mean() for places in (means, found))
+    assert left < 0.05 * sunk and np.median(np.linalg.norm(found - unit(means), axis=1)) < 1e-3
+    across = np.where(np.arange(4000)[:, None] < 200, normals, np.float32(0))
+    assert np.array_equal(middles(points, across, chosen, group), points[chosen])

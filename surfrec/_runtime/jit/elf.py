@@ -1,4 +1,4 @@
-"""Loading a loop's object file on x86-64 Linux without LLVM, which takes a tenth of a small job to start.
+"""Loading a loop's object file on x86-64 Linux without LLVM, which takes a tenth of a second to start.
 
 A loop is position-dependent code whose only relocations are 64-bit addresses. Anything else is left to LLVM.
 The layouts are those of the System V ABI.

@@ -1,0 +1,43 @@
+"""One point for each group of smoothed points, with less noise than any of them."""
+
+import numpy as np
+
+from surfrec._runtime.jit import native
+from surfrec.geometry.vectors import along, dot, minus, row
+
+_SAME_SHEET = 0.9  # the cosine between normals, of either sign, of points that may be averaged
+
+
+def middles(points: np.ndarray, normals: np.ndarray, chosen: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """The mean of each `group` of float32 points, lifted back onto the surface whose bend its normals show.
+
+    Members that do not face along the group's `chosen` point, as beyond a crease, are left out.
+    """
+    sums, found = np.zeros((len(chosen), 8), np.float32), np.empty((len(chosen), 3), np.float32)
+    _average(points, normals, chosen, group, sums, found)
+    return found
+
+
+@native
+def _average(
+    points: np.ndarray, normals: np.ndarray, chosen: np.ndarray, group: np.ndarray, sums: np.ndarray,
+    found: np.ndarray,
+) -> None:  # fmt: skip
+    # The lift is half the covariance of places and normals. Both are summed relative to the chosen point's.
+    for i in range(len(points)):
+        to = np.uint32(group[i])
+        normal, own = row(normals, chosen[to]), row(normals, i)
+        agreement = dot(normal, own)
+        if abs(agreement) > _SAME_SHEET or i == chosen[to]:
+            chord = minus(row(points, i), row(points, chosen[to]))
+            turn = along((-normal[0], -normal[1], -normal[2]), own, np.float32(1 if agreement >= 0 else -1))
+            for axis in range(3):
+                sums[to, axis] += chord[axis]
+                sums[to, 3 + axis] += turn[axis]
+            sums[to, 6] += dot(chord, turn)
+            sums[to, 7] += 1
+    for to in range(len(chosen)):
+        share, shift = 1 / sums[to, 7], row(sums, to)
+        lift = (sums[to, 6] - share * dot(shift, (sums[to, 3], sums[to, 4], sums[to, 5]))) / 2
+        middle = along(row(points, chosen[to]), along(shift, row(normals, chosen[to]), lift), share)
+        found[to, 0], found[to, 1], found[to, 2] = middle
