@@ -12,8 +12,8 @@ from surfrec.field.polynomial import kernel_polynomial, phi
 
 MEMBERS = WIDTH
 _SIZE = 3 * MEMBERS
-_ROW = _SIZE * WIDTH
-_MATRIX = _SIZE * _SIZE
+_ROW = (_SIZE + 1) * WIDTH  # a spare entry keeps rows from falling on the same lines of the cache
+_MATRIX = _SIZE * (_SIZE + 1)
 _SITES = 3 * _SIZE
 _IGNORED = 1e12  # a ridge this large takes a constraint out of its system
 
@@ -60,6 +60,26 @@ def _gap(where: Any, row: int, column: int) -> Any:
     return dx * dx + dy * dy + dz * dz
 
 
+@inlined
+def _three(factor: Any, at: int) -> tuple[Any, Any, Any]:
+    """An entry, and the two below it."""
+    return load(factor, at), load(factor, at + _ROW), load(factor, at + 2 * _ROW)
+
+
+@inlined
+def _less(three: Any, other: Any, times: Any) -> tuple[Any, Any, Any]:
+    return three[0] - other[0] * times, three[1] - other[1] * times, three[2] - other[2] * times
+
+
+@inlined
+def _store_three(factor: Any, at: int, three: Any, times: Any) -> tuple[Any, Any, Any]:
+    a, b, c = three[0] * times, three[1] * times, three[2] * times
+    store(factor, at, a)
+    store(factor, at + _ROW, b)
+    store(factor, at + 2 * _ROW, c)
+    return a, b, c
+
+
 @native
 def _solve(
     start: int, stop: int, constraints: np.ndarray, residuals: np.ndarray, members: np.ndarray,
@@ -99,25 +119,28 @@ def _solve(
                 store(factor, top + column * WIDTH, a)
                 store(factor, top + _ROW + column * WIDTH, b)
                 store(factor, top + 2 * _ROW + column * WIDTH, c)
-            for column in range(row + 3):
-                at, extra = column * WIDTH, nugget if column >= row else 0.0
-                a, b, c = (
-                    load(factor, top + at) + extra,
-                    load(factor, top + _ROW + at) + extra,
-                    load(factor, top + 2 * _ROW + at) + extra,
-                )
+            for column in range(0, row - 1, 2):  # two columns at a time halve the loads of the three rows
+                at, upper, lower = column * WIDTH, column * _ROW, (column + 1) * _ROW
+                one, two = _three(factor, top + at), _three(factor, top + at + WIDTH)
                 for k in range(0, at, WIDTH):
-                    shared = load(factor, column * _ROW + k)
-                    a -= load(factor, top + k) * shared
-                    b -= load(factor, top + _ROW + k) * shared
-                    c -= load(factor, top + 2 * _ROW + k) * shared
+                    known = _three(factor, top + k)
+                    one, two = (
+                        _less(one, known, load(factor, upper + k)),
+                        _less(two, known, load(factor, lower + k)),
+                    )
+                one = _store_three(factor, top + at, one, load(diagonal, at))
+                two = _less(two, one, load(factor, lower + at))
+                _store_three(factor, top + at + WIDTH, two, load(diagonal, at + WIDTH))
+            for column in range(row & ~1, row + 3):
+                at, extra = column * WIDTH, nugget if column >= row else 0.0
+                a, b, c = _three(factor, top + at)
+                one = a + extra, b + extra, c + extra
+                for k in range(0, at, WIDTH):
+                    one = _less(one, _three(factor, top + k), load(factor, column * _ROW + k))
                 if column >= row:
-                    pivot = a if column == row else b if column == row + 1 else c
+                    pivot = one[0] if column == row else one[1] if column == row + 1 else one[2]
                     store(diagonal, at, 1 / root(most(pivot, 0) + load(diagonal, at)))
-                inverse = load(diagonal, at)
-                store(factor, top + at, a * inverse)
-                store(factor, top + _ROW + at, b * inverse)
-                store(factor, top + 2 * _ROW + at, c * inverse)
+                _store_three(factor, top + at, one, load(diagonal, at))
 
         for row in range(_SIZE):
             value = load(values, row * WIDTH)

@@ -19,7 +19,10 @@ from surfrec.meshing.surfels import Surfels
 
 # The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 1.7 for the largest.
 _CELLS = ((5.2, 6.0, 7.0), (0.88, 1.15, 1.3))
-_SMOOTHED = 1.05  # times as wide among smoothed samples, which show less detail
+_SMOOTHED = 1.12  # times as wide among smoothed samples, which show less detail
+_EVEN = (
+    0.76  # the area that a fifth of evenly thinned samples are under, over the mean; 0.5 if they are random
+)
 _FEWEST_TRIANGLES = 20_000
 _FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 
@@ -77,7 +80,9 @@ def default_cell(areas: np.ndarray, count: int, smoothed: bool) -> float:
     The `areas` may be those of a thinned copy.
     """
     total = float(areas.sum(dtype=np.float64))
-    dense = 2 * quantile(areas, 0.2) * len(areas) / total  # over the mean; 1 for points placed at random
+    dense = quantile(areas, 0.2) * len(areas) / total
+    # Smoothed samples are thinned where they lie flat, which must not widen the cells where they bend.
+    dense = (dense / _EVEN) ** (2 / 3) if smoothed else 2 * dense
     shrunk = np.sqrt(np.clip(dense, count / max(4 * count, _FEW_SAMPLES), 1))
     return float(in_spacings(count, smoothed, shrunk) * np.sqrt(total / count))
 

@@ -121,7 +121,7 @@ def estimate_noise(
     layers &= (misfit > _APART * fine) & (unresolved < 0.5) & (profile.misfit[wider] < _SURE_GROWTH * misfit)
     passes = layers & (not walls)
     if graph.to_scanner is not None and layers.any():
-        views = graph.to_scanner[chosen][pools.members].mean(axis=1)
+        views = graph.to_scanner[chosen][pools.members].mean(axis=1)[pools.taken]
         passes = layers & (dot(views, views) > _ONE_SIDE**2)
     unresolved = np.maximum(unresolved, crossed.any(axis=0) | (aligned < _ACROSS) | passes)
     misfit = np.minimum(misfit, fine + (fine / (1.001 - unresolved) + misfit * unresolved) * unresolved)

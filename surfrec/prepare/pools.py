@@ -8,22 +8,28 @@ from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import PointTree
 
 _POOL = 32  # places; their median misfit is then good to about 5%
+_SHARING, _FEWEST = (
+    4,
+    1500,
+)  # places that take one pool, as theirs would be much the same; pools that are left
 
 
 class Pools:
-    """The nearest `members` round each of some float32 places."""
+    """The `members` of each pool among float32 places in Morton order, and the pool that each place takes."""
 
     def __init__(self, places: np.ndarray) -> None:
         self.tree = PointTree(places)
-        self.members = self.tree.nearest(places, _POOL)[0]
+        centres = np.ascontiguousarray(places[:: np.clip(len(places) // _FEWEST, 1, _SHARING)])
+        self.members = self.tree.nearest(centres, _POOL)[0]
+        self.taken = PointTree(centres).nearest(places, 1)[0][:, 0]
 
     def quantiles(self, columns: list[np.ndarray], shares: tuple[float, ...] = ()) -> np.ndarray:
         """(columns, places): the median of each column over each pool, or the quantiles `shares`."""
         ranks = (np.array(shares or [0.5] * len(columns)) * self.members.shape[1]).astype(np.int64)
         table = np.array(columns, np.float32)
-        pooled = np.empty_like(table)
-        in_ranges(_select, len(self.members), table, self.members, ranks, pooled, step=2048)
-        return pooled
+        pooled = np.empty((len(table), len(self.members)), np.float32)
+        in_ranges(_select, len(self.members), table, self.members, ranks, pooled, step=1024)
+        return pooled.take(self.taken, axis=1)
 
     def spread(self, table: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For each point, the table's column at the nearest place."""
