@@ -48,19 +48,18 @@ def refine(
     nearest_before = nearest_inputs(before, inputs if style.lean else inputs._replace(colors=None), search)
     piece, history = _shaped(piece, samples, inputs, nearest_before, style)
     tree, kept, crossed = untangle(history, piece.vertices, piece.anchors, piece.faces, piece.seams >= 0)
-    measuring = meanwhile(tree.nearest, measured)  # most meshes have no handle to cut, and stay as they are
     merged = np.bincount(history.roots, minlength=len(kept))[kept]
-    cells, seams = piece.cells[kept], piece.seams[kept]
-    old = np.flatnonzero(kept[: len(before)])
+    cells, seams, old = piece.cells[kept], piece.seams[kept], np.flatnonzero(kept[: len(before)])
     known = (rows.take(old, axis=0) for rows in (before, *nearest_before[:2]))
     near, gaps = _nearest_again(tree.vertices, inputs, search, *known)
     colors = None if inputs.colors is None else mixed_colors(tree.vertices, search, inputs.colors)
     del piece, history, before, nearest_before, old
 
-    radii = np.minimum(inputs.knn_radius.take(near), np.float32(_WIDEST) * cells)
-    vertices, faces, parents, handles = without_small_handles(tree.vertices, tree.faces, radii, samples)
     progress("measuring")
-    parts, (distances, nearest) = label_parts(faces, len(vertices)), measuring()
+    radii = np.minimum(inputs.knn_radius.take(near), np.float32(_WIDEST) * cells)
+    cutting = meanwhile(without_small_handles, tree.vertices, tree.faces, radii, samples)
+    distances, nearest = tree.nearest(measured)  # most meshes have no handle to cut, and stay as they are
+    vertices, faces, parents, handles = cutting()
     if handles:
         cells, merged, near, gaps, colors = _with_added(parents, cells, merged, near, gaps, colors)
         seams = np.append(seams, np.full(len(parents), -1))
@@ -69,7 +68,7 @@ def refine(
 
     own, repairs = (cells, seams, merged, near, gaps, colors), Repairs(0, handles, crossed)
     mesh = Refined(tree.vertices, tree.faces, *own, distances, tree.faces[:, 0].take(nearest), repairs)
-    return _without_strays(mesh, *parts, measured, used)
+    return _without_strays(mesh, measured, used)
 
 
 def leaner(
@@ -125,9 +124,8 @@ def _with_added(parents: np.ndarray, *columns: Any) -> list[Any]:
     return [None if column is None else np.concatenate([column, column[parents]]) for column in columns]
 
 
-def _without_strays(
-    mesh: Refined, part: np.ndarray, count: int, measured: np.ndarray, used: int | None
-) -> Refined:
+def _without_strays(mesh: Refined, measured: np.ndarray, used: int | None) -> Refined:
+    part, count = label_parts(mesh.faces, len(mesh.vertices))
     if count == 1:
         return mesh
     supporters = np.bincount(part[mesh.nearest_vertex[:used]], minlength=count)

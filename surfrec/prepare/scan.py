@@ -71,10 +71,11 @@ class Scan(NamedTuple):
         return Scan._make(parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
 
     def sorted(self) -> "Scan":
-        order = meanwhile(spatial_order, self.points)
-        rays = rays_from_order(self.points) if self.to_scanner is None else None
-        scan = self._replace(rays=rays).take(order())
-        return scan if scan.to_scanner is None else scan._replace(rays=scan.to_scanner)
+        if self.to_scanner is not None:
+            scan = self._replace(rays=None).take(spatial_order(self.points))
+            return scan._replace(rays=scan.to_scanner)
+        rays, order = meanwhile(rays_from_order, self.points), spatial_order(self.points)
+        return self._replace(rays=rays()).take(order)
 
 
 @dataclass(frozen=True, eq=False)

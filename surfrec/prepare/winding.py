@@ -88,11 +88,11 @@ def resolve_thin_parts(
     odd = tried[abs(whole.winding(graph.points[chosen[tried]]) - 0.5) > _ODD]
     mistakes = _TRIED * np.bincount(group[odd], minlength=len(sizes))
     in_full = ((sizes <= _CHEAP) | ((sizes <= MOST_POINTS) & (mistakes > _FEW_ODD * sizes)))[group]
-    if len(odd := chosen[odd[~in_full[odd]]]):
-        for _ in range(_RINGS):
-            odd = np.unique(graph.neighbours[odd])
     unsure = np.zeros_like(unsure)
-    unsure[chosen[in_full]] = unsure[odd] = True
+    unsure[chosen[odd[~in_full[odd]]]] = True
+    for _ in range(_RINGS):
+        unsure[graph.neighbours[unsure]] = True
+    unsure[chosen[in_full]] = True
     chosen, group = _small_groups(graph, unsure)
     if not 0 < len(chosen) < len(unsure):
         return none
