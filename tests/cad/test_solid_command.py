@@ -36,8 +36,12 @@ def test_the_summary_and_the_report_describe_the_file(model, capsys):
 def test_align_moves_every_output_alike(model):
     assert main(["mesh", model, "-o", "a.step", "-o", "a.ply", "--align", "--report", "a.json", "-q"]) == 0
     solid, mesh = parts.triangulated(parts.read("a.step")), trimesh.load("a.ply")
-    assert mesh.bounds == pytest.approx(solid.bounds, abs=0.1) and abs(solid.bounds[0]).max() < 1e-9
+    assert (
+        mesh.center_mass == pytest.approx(solid.center_mass, abs=0.01) and abs(solid.bounds[0]).max() < 1e-9
+    )
     transform = np.array(json.loads(Path("a.json").read_text())["transform"])
+    moved = trimesh.transform_points(surfrec.load(model).mesh().vertices, transform)
+    assert mesh.bounds == pytest.approx(np.array([moved.min(axis=0), moved.max(axis=0)]), abs=1e-4)
     assert (transform @ [*parts.TURN @ [20, 15, 10], 1])[:3] == pytest.approx([15, 20, 10], abs=0.003)
 
 

@@ -47,8 +47,12 @@ def test_means_and_pools(graph):
     np.testing.assert_allclose(
         local_means(values, graph.neighbours), values[graph.neighbours].mean(axis=1), atol=1e-6
     )
-    pools = np.sort(values[graph.tree.nearest(graph.points, 32)[0]], axis=1)
-    assert np.array_equal(Pools(graph.points).quantiles([values, values], (0.25, 0.5)), pools.T[[8, 16]])
+    pools = Pools(graph.points)
+    centres = graph.points[pools.members[:, 0]]
+    taken = centres[cKDTree(centres).query(graph.points)[1]]
+    ranked = np.sort(values[cKDTree(graph.points).query(taken, 32)[1]], axis=1)
+    assert len(centres) >= len(values) / 4
+    assert np.array_equal(pools.quantiles([values, values], (0.25, 0.5)), ranked.T[[8, 16]])
 
 
 def test_groups_are_connected_components(graph):
