@@ -36,8 +36,8 @@ def _average(
                 sums[to, 3 + axis] += turn[axis]
             sums[to, 6] += dot(chord, turn)
             sums[to, 7] += 1
-    for to in range(len(chosen)):
-        share, shift = 1 / sums[to, 7], row(sums, to)
-        lift = (sums[to, 6] - share * dot(shift, (sums[to, 3], sums[to, 4], sums[to, 5]))) / 2
-        middle = along(row(points, chosen[to]), along(shift, row(normals, chosen[to]), lift), share)
-        found[to, 0], found[to, 1], found[to, 2] = middle
+    for at in range(len(chosen)):
+        share, shift = 1 / sums[at, 7], row(sums, at)
+        lift = (sums[at, 6] - share * dot(shift, (sums[at, 3], sums[at, 4], sums[at, 5]))) / 2
+        middle = along(row(points, chosen[at]), along(shift, row(normals, chosen[at]), lift), share)
+        found[at, 0], found[at, 1], found[at, 2] = middle
