@@ -1,21 +1,11 @@
 """Length units."""
 
-from fractions import Fraction
-
 from surfrec.errors import SurfrecError
 
-# Exact, so that a conversion factor is rounded only once.
-_METRES = {
-    "um": Fraction(1, 1_000_000),
-    "mm": Fraction(1, 1000),
-    "cm": Fraction(1, 100),
-    "m": Fraction(1),
-    "km": Fraction(1000),
-    "in": Fraction(254, 10_000),
-    "ft": Fraction(3048, 10_000),
-    "us-ft": Fraction(1200, 3937),
-}
-UNITS = tuple(_METRES)
+# Whole numbers, so that a conversion factor is rounded only once. A US survey foot is 1200/3937 m.
+_MICROMETRES = {"um": 1, "mm": 10**3, "cm": 10**4, "m": 10**6, "km": 10**9, "in": 25_400, "ft": 304_800}
+_LENGTHS = {unit: 3937 * length for unit, length in _MICROMETRES.items()} | {"us-ft": 1200 * 10**6}
+UNITS = tuple(_LENGTHS)
 
 
 def require_unit(unit: str | None, argument: str) -> None:
@@ -26,4 +16,4 @@ def require_unit(unit: str | None, argument: str) -> None:
 
 def factor(source: str, target: str) -> float:
     """What to multiply a length in `source` units by, to have it in `target` units."""
-    return float(_METRES[source] / _METRES[target])
+    return _LENGTHS[source] / _LENGTHS[target]

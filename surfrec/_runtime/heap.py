@@ -7,18 +7,13 @@ import ctypes
 import mmap
 import os
 import sys
-import threading
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # as in malloc.h
 _HEAP, _LARGEST = 256 << 20, 32 << 20  # bytes of address space; of an array that is kept there
-_PREPARED, _POPULATE_WRITE = 48 << 20, 23  # bytes, about what 100,000 points take; as in mman.h
 
 
-def keep_freed_memory(prepare: bool = False) -> None:
-    """Reuse freed arrays' memory, in huge pages. Not for a process that must keep to a memory limit.
-
-    To `prepare` it, another thread has the first pages cleared while this one imports.
-    """
+def keep_freed_memory() -> None:
+    """Reuse freed arrays' memory, in huge pages. Not for a process that must keep to a memory limit."""
     if sys.platform != "linux" or "CS_GNU_LIBC_VERSION" not in os.confstr_names:
         return
     libc = ctypes.CDLL(None)
@@ -36,6 +31,3 @@ def keep_freed_memory(prepare: bool = False) -> None:
     libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(_LARGEST // 2))))  # grows the heap
     length = libc.sbrk(ctypes.c_ssize_t(0)) - start
     libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)
-    if prepare:
-        first = (ctypes.c_void_p(start), ctypes.c_size_t(min(_PREPARED, length)), _POPULATE_WRITE)
-        threading.Thread(target=libc.madvise, args=first, daemon=True).start()

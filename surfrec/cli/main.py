@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 
 from surfrec._runtime.files import expanded
 from surfrec._runtime.heap import keep_freed_memory
-from surfrec._runtime.threads import thread_count
 from surfrec._version import __version__
 from surfrec.cli import check, reconstruct, view
 from surfrec.errors import SurfrecError
@@ -89,7 +88,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()
     if not any(word.startswith(("--memory-limit", "--scheduler")) for word in sys.argv):
-        keep_freed_memory(prepare=sys.argv[1:2] == ["fit"] and thread_count() > 1)
+        keep_freed_memory()
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # a closed terminal, and Ctrl+Break on Windows
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), signal.default_int_handler)

@@ -27,14 +27,9 @@ from surfrec.geometry.boxes import packet
 from surfrec.geometry.quantiles import median, quantile
 
 _MARGIN = 4  # cells round the data
-_DOUBTFUL = (
-    0.1  # of the winding number from that on the surface; the nodes round such a one are all evaluated
-)
+_DOUBTFUL = 0.1  # from the surface's winding number; the nodes round such a one are all evaluated
 _FEWEST_NODES, _MOST_NODES = 60_000, 400_000
-_MANY, _NODES_UNDER_LEVELS = (
-    40_000,
-    150_000,
-)  # so many samples have levels enough to start from a coarser base
+_MANY, _NODES_UNDER_LEVELS = 40_000, 150_000  # so many samples have levels enough for a coarser base
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,19 +10,7 @@ from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, lanes, less, load, lowest_bit, store, total
 from surfrec.field.polynomial import kernel_polynomial, phi, phi_and_slope
 from surfrec.geometry import blend
-from surfrec.geometry.blocks import (
-    BLOCK,
-    BLOCK_ROWS,
-    BOUND,
-    ON,
-    X,
-    Y,
-    Z,
-    begin,
-    next_leaf,
-    packets_near,
-    queries,
-)
+from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, ON, begin, next_leaf, packets_near, queries, set_query
 from surfrec.geometry.boxes import STACK_ROWS, BoxTree, box_tree, next_holding_leaf, packet
 from surfrec.geometry.vectors import row
 
@@ -109,9 +97,7 @@ def _add_values(
     for first in range(0, len(points), BLOCK):
         count = min(BLOCK, len(points) - first)
         for at in range(count):
-            query = np.uint64(first + at)
-            block[X + at], block[Y + at], block[Z + at] = points[query, 0], points[query, 1], points[query, 2]
-            block[BOUND + at] = ON
+            set_query(block, at, row(points, first + at), ON)
         for at in range(0, count, WIDTH):
             store(weights, at, 0)
             for lane in range(WIDTH):

@@ -25,8 +25,19 @@ ON = 1e-30
 
 
 @inlined
+def set_query(block: Any, at: int, point: Any, bound: float) -> None:
+    block[X + at], block[Y + at], block[Z + at] = point
+    block[BOUND + at] = bound
+
+
+@inlined
+def query_at(block: Any, at: int) -> tuple[float, float, float]:
+    return block[X + at], block[Y + at], block[Z + at]
+
+
+@inlined
 def begin(block: Any, count: int, stack: Any) -> None:
-    """Start a walk, once the first `count` queries are filled in. The stack needs `STACK_ROWS` of int32."""
+    """Start a walk, once the first `count` queries are set. The stack needs `STACK_ROWS` of int32."""
     packets = (count + WIDTH - 1) // WIDTH
     for spare in range(count, packets * WIDTH):
         for axis in (X, Y, Z):

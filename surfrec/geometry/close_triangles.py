@@ -9,13 +9,20 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, gather, if_less, largest, least, less, lowest_bit, most, root
-from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, BOUND, X, Y, Z, begin, lanes_near, next_leaf
+from surfrec.geometry.blocks import (
+    BLOCK,
+    BLOCK_ROWS,
+    BOUND,
+    begin,
+    lanes_near,
+    next_leaf,
+    query_at,
+    set_query,
+)
 from surfrec.geometry.boxes import STACK_ROWS
-from surfrec.geometry.vectors import along, cross, dot, minus
+from surfrec.geometry.vectors import along, cross, dot, minus, row
 
-_SPREAD = np.float32(
-    12
-)  # times the mean squared distance of the points before; that is 3.5 standard deviations
+_SPREAD = np.float32(12)  # times the mean squared distance of the points before: 3.5 standard deviations
 
 
 @native
@@ -30,9 +37,8 @@ def search_close(
     for first in range(start, stop, BLOCK):
         count = min(BLOCK, stop - first)
         for at in range(count):
-            query = np.uint64(first + at)
-            block[X + at], block[Y + at], block[Z + at] = points[query, 0], points[query, 1], points[query, 2]
-            block[BOUND + at], nearest[query] = guess, -1
+            set_query(block, at, row(points, first + at), guess)
+            nearest[np.uint64(first + at)] = -1
         begin(block, count, stack)
         while True:
             leaf, packets = next_leaf(boxes, links, stack, block)
@@ -50,7 +56,7 @@ def search_close(
                 while near:
                     at = packet * WIDTH + lowest_bit(near)
                     near &= near - 1
-                    gaps = _gaps((block[X + at], block[Y + at], block[Z + at]), triangles)
+                    gaps = squared_gaps(query_at(block, at), triangles)
                     if less(gaps, block[BOUND + at]):
                         block[BOUND + at] = gap = -largest(0 - gaps)
                         nearest[first + at] = order[slots + lowest_bit(~less(gap, gaps))]
@@ -61,20 +67,25 @@ def search_close(
 
 
 @inlined
-def _side(edge: Any, normal: Any) -> Any:
-    return edge, 1 / dot(edge, edge), cross(normal, edge)
+def _triangles(vertices: np.ndarray, corners: Any, count: int) -> Any:
+    a, b = gather(vertices, corners, 0, 1, count), gather(vertices, corners, WIDTH, 1, count)
+    c = gather(vertices, corners, 2 * WIDTH, 1, count)
+    normal = cross(minus(a, c), minus(b, a))
+    return outline(a, b, c, normal, root(dot(normal, normal)))
 
 
 @inlined
-def _triangles(vertices: np.ndarray, corners: Any, count: int) -> Any:
-    """A corner, the unit normal, and each side with its inverse squared length and its inward direction."""
-    a, b = gather(vertices, corners, 0, 1, count), gather(vertices, corners, WIDTH, 1, count)
-    c = gather(vertices, corners, 2 * WIDTH, 1, count)
-    ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
-    x, y, z = cross(ca, ab)
-    unit = 1 / root(x * x + y * y + z * z)
-    normal = x * unit, y * unit, z * unit
-    return a, normal, _side(ab, normal), _side(bc, normal), _side(ca, normal)
+def outline(a: Any, b: Any, c: Any, normal: Any, length: Any) -> Any:
+    """What `squared_gaps` needs of triangles, from their corners and a normal of some `length`."""
+    unit = np.float32(1) / length
+    up = normal[0] * unit, normal[1] * unit, normal[2] * unit
+    return a, up, _side(minus(b, a), up), _side(minus(c, b), up), _side(minus(a, c), up)
+
+
+@inlined
+def _side(edge: Any, normal: Any) -> Any:
+    """A side, its inverse squared length, and its inward direction."""
+    return edge, np.float32(1) / dot(edge, edge), cross(normal, edge)
 
 
 @inlined
@@ -86,14 +97,12 @@ def _from_side(offset: Any, side: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _gaps(point: Any, triangles: Any) -> Any:
-    """Squared distances. A triangle of no area has no inside, and is as far as its nearest side."""
+def squared_gaps(point: Any, triangles: Any) -> Any:
+    """The lanes hold either points or triangles. One of no area is as far as its nearest side."""
     a, normal, ab, bc, ca = triangles
     offset = minus(point, a)
     gap_ab, in_ab = _from_side(offset, ab)
     gap_bc, in_bc = _from_side(minus(offset, ab[0]), bc)
-    gap_ca, in_ca = _from_side(along(offset, ca[0], 1), ca)
-    height = dot(offset, normal)
-    return if_less(
-        0, least(least(in_ab, in_bc), in_ca), height * height, least(least(gap_ab, gap_bc), gap_ca)
-    )
+    gap_ca, in_ca = _from_side(along(offset, ca[0], np.float32(1)), ca)
+    height, rim = dot(offset, normal), least(least(gap_ab, gap_bc), gap_ca)
+    return if_less(0, least(least(in_ab, in_bc), in_ca), height * height, rim)

@@ -22,8 +22,18 @@ from surfrec._runtime.simd import (
     lowest_bit,
     store,
 )
-from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, BOUND, X, Y, Z, begin, lanes_near, next_leaf
+from surfrec.geometry.blocks import (
+    BLOCK,
+    BLOCK_ROWS,
+    BOUND,
+    begin,
+    lanes_near,
+    next_leaf,
+    query_at,
+    set_query,
+)
 from surfrec.geometry.boxes import STACK_ROWS
+from surfrec.geometry.vectors import dot, minus, row
 
 GUESSED = range(8, 33)
 """The counts of neighbours that suit this. Fewer are found as fast with no guess; more need a closer one."""
@@ -41,13 +51,13 @@ _RECENT = 64  # queries that a guess is made from
 @native
 def search_guessed(
     points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
-    pending: np.ndarray, bounds: np.ndarray, radius: float, gaps: np.ndarray, numbers: np.ndarray,
-    indices: np.ndarray, knn_radius: np.ndarray,
+    pending: np.ndarray, bounds: np.ndarray, radius: float, again: bool, gaps: np.ndarray,
+    numbers: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
 ) -> int:  # fmt: skip
     """Answer some of the `pending` queries, and leave the others at its start. Returns their count.
 
-    They are searched to their squared `bounds`; or if `radius` is not negative, as far as suits a k-NN radius
-    that begins as that. The bounds of those that are left are corrected.
+    The first guess is from a k-NN `radius`. Those that are left get corrected squared `bounds`, which are
+    used when they are searched `again`.
     """
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
     sizes, ranks, ranked = buffer(WIDTH, np.int32), buffer(4, np.float32), buffer(4, np.int32)
@@ -57,14 +67,10 @@ def search_guessed(
     for first in range(0, len(pending), BLOCK):
         count = min(BLOCK, len(pending) - first)
         for at in range(count):
-            if radius >= 0:
+            if not again:
                 bounds[first + at] = guess
-            query, sizes[at], block[BOUND + at] = np.uint32(pending[first + at]), 0, bounds[first + at]
-            block[X + at], block[Y + at], block[Z + at] = (
-                queries[query, 0],
-                queries[query, 1],
-                queries[query, 2],
-            )
+            set_query(block, at, row(queries, pending[first + at]), bounds[first + at])
+            sizes[at] = 0
         begin(block, count, stack)
         _collect(points, boxes, links, order, stack, block, sizes, gaps, numbers)
         recent = np.float32(0)
@@ -97,7 +103,7 @@ def _collect(
         first, count = links[leaf, 0], links[leaf + 1, 0] - links[leaf, 0]
         if not count:
             continue
-        x, y, z = gather(points, order, first, 1, count)
+        candidates = gather(points, order, first, 1, count)
         for slot in range(count):
             own[slot] = order[first + slot]
         held = load(own, 0)
@@ -108,8 +114,8 @@ def _collect(
             while near:
                 at = packet * WIDTH + lowest_bit(near)
                 near &= near - 1
-                dx, dy, dz = block[X + at] - x, block[Y + at] - y, block[Z + at] - z
-                gap = dx * dx + dy * dy + dz * dz
+                chord = minus(query_at(block, at), candidates)
+                gap = dot(chord, chord)
                 inside, end = less(gap, block[BOUND + at]) & (1 << count) - 1, at * _ROOM + sizes[at]
                 append(gaps, end, gap, inside)
                 append(numbers, end, held, inside)

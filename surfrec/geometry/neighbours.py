@@ -80,11 +80,8 @@ def _search(start: int, stop: int, *arrays: np.ndarray) -> None:
             np.empty(len(pending), np.float32),
             (np.empty(ROOM, np.float32), np.empty(ROOM, np.int32)),
         )
-        for _ in range(_PASSES):
-            pending, radius = (
-                pending[: search_guessed(*inputs, pending, bounds, radius, *room, *outputs)],
-                -1.0,
-            )
+        for done in range(_PASSES):
+            pending = pending[: search_guessed(*inputs, pending, bounds, radius, done > 0, *room, *outputs)]
             if not len(pending):
                 return
     _nearest(*inputs, pending, *outputs)

@@ -21,9 +21,11 @@ from surfrec._runtime.simd import (
 )
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.boxes import STACK_ROWS, box_tree, next_near_leaf
-from surfrec.geometry.close_triangles import search_close
+from surfrec.geometry.close_triangles import outline, search_close, squared_gaps
 from surfrec.geometry.order import spatial_order
 from surfrec.geometry.quantiles import median, probes
+from surfrec.geometry.single_triangles import triangle_at
+from surfrec.geometry.vectors import cross, dot, minus, row
 
 _CLOSE = 0.3  # of a typical leaf's length: points that are farther from the mesh reach many leaves
 
@@ -70,13 +72,9 @@ class TriangleTree:
 
 
 @inlined
-def _edge(x: Any, y: Any, z: Any, edge: Any, normal: Any) -> tuple[Any, Any]:
-    """Squared distance to an edge from the origin, and a measure that is positive on its inner side."""
-    (ex, ey, ez), (nx, ny, nz) = edge, normal
-    t = least(most((x * ex + y * ey + z * ez) * (np.float32(1) / (ex * ex + ey * ey + ez * ez)), 0), 1)
-    dx, dy, dz = x - t * ex, y - t * ey, z - t * ez
-    inward = x * (ny * ez - nz * ey) + y * (nz * ex - nx * ez) + z * (nx * ey - ny * ex)
-    return dx * dx + dy * dy + dz * dz, inward
+def _outside(at: Any, a: float, b: float, c: float) -> Any:
+    """How far each lane is beyond the range of three numbers."""
+    return most(most(min(a, b, c) - at, at - max(a, b, c)), 0)
 
 
 @native
@@ -95,25 +93,13 @@ def _nearest(
                 break
             for slot in range(links[leaf, 0], links[leaf + 1, 0]):
                 face = np.uint32(order[slot])
-                a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
-                ax, ay, az = vertices[a, 0], vertices[a, 1], vertices[a, 2]
-                ux, uy, uz = vertices[b, 0] - ax, vertices[b, 1] - ay, vertices[b, 2] - az
-                wx, wy, wz = ax - vertices[c, 0], ay - vertices[c, 1], az - vertices[c, 2]
-                x, y, z = px - ax, py - ay, pz - az
-                dx = most(most(min(ux, -wx, np.float32(0)) - x, x - max(ux, -wx, np.float32(0))), 0)
-                dy = most(most(min(uy, -wy, np.float32(0)) - y, y - max(uy, -wy, np.float32(0))), 0)
-                dz = most(most(min(uz, -wz, np.float32(0)) - z, z - max(uz, -wz, np.float32(0))), 0)
+                a, b, c = triangle_at(vertices, row(faces, face))
+                dx, dy = _outside(px, a[0], b[0], c[0]), _outside(py, a[1], b[1], c[1])
+                dz = _outside(pz, a[2], b[2], c[2])
                 if not less(dx * dx + dy * dy + dz * dz, best):
                     continue
-                nx, ny, nz = wy * uz - wz * uy, wz * ux - wx * uz, wx * uy - wy * ux
-                unit = np.float32(1) / np.sqrt(nx * nx + ny * ny + nz * nz)
-                normal = (nx * unit, ny * unit, nz * unit)
-                gap_ab, in_ab = _edge(x, y, z, (ux, uy, uz), normal)
-                gap_bc, in_bc = _edge(x - ux, y - uy, z - uz, (-ux - wx, -uy - wy, -uz - wz), normal)
-                gap_ca, in_ca = _edge(x + wx, y + wy, z + wz, (wx, wy, wz), normal)
-                height = x * normal[0] + y * normal[1] + z * normal[2]
-                rim = least(least(gap_ab, gap_bc), gap_ca)
-                gap = if_less(0, least(least(in_ab, in_bc), in_ca), height * height, rim)
+                normal = cross(minus(a, c), minus(b, a))
+                gap = squared_gaps((px, py, pz), outline(a, b, c, normal, np.sqrt(dot(normal, normal))))
                 index, best = if_less(gap, best, index_bits(face), index), least(gap, best)
         store(scratch, 0, root(best))
         store(found, 0, index)

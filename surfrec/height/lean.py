@@ -10,9 +10,7 @@ from surfrec.meshing.fair import cross
 from surfrec.meshing.untangle import untangle
 
 _OF_RELIEF = 1e-4  # the most that clean data's deviation is of its range of heights, however shallow that is
-_STEEPEST = (
-    0.1  # slope, once the sheet is pressed so flat that distances are vertical and no triangle can turn over
-)
+_STEEPEST = 0.1  # slope of the sheet once pressed flat: distances are vertical, and no triangle turns over
 
 
 def lean_sheet(

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder
 
 from surfrec.kernels._kernel import Profile
 
@@ -80,7 +79,8 @@ def _walked(power: int, steps: int, r: np.ndarray, order: int) -> np.ndarray:
         return _horner(series / scale, 1 - r)
     before = _walk_series(power, steps - 1) / scale
     # Leibniz's rule, where each derivative of a series in 1 - r changes its sign.
-    slopes = [(-1) ** k * _horner(polyder(before, k), 1 - r) for k in range(max(order - 2, 0), order)]
+    derivative = np.polynomial.polynomial.polyder
+    slopes = [(-1) ** k * _horner(derivative(before, k), 1 - r) for k in range(max(order - 2, 0), order)]
     return -r * slopes[-1] - (order - 1) * slopes[0]
 
 

@@ -4,8 +4,6 @@ Signs are SciPy's: each kernel is positive definite, or conditionally so, never 
 """
 
 import numpy as np
-from numpy.polynomial import Polynomial
-from numpy.polynomial.hermite import hermval
 
 # Smoothness: the polynomial that multiplies exp(-r), highest power first.
 MATERN = {0: (1,), 2: (1, 1), 4: (1, 3, 3), 6: (1, 6, 15, 15)}
@@ -13,15 +11,15 @@ MATERN = {0: (1,), 2: (1, 1), 4: (1, 3, 3), 6: (1, 6, 15, 15)}
 
 def gaussian(r: np.ndarray, order: int) -> np.ndarray:
     """exp(-r^2)."""
-    return np.exp(-r * r) * (hermval(-r, [0] * order + [1]) if order else 1)
+    return np.exp(-r * r) * (np.polynomial.hermite.hermval(-r, [0] * order + [1]) if order else 1)
 
 
 def quadric(exponent: float, r: np.ndarray, order: int) -> np.ndarray:
     """(1 + r^2)^exponent, negated for the multiquadric's exponent of 1/2."""
-    base, factor = 1 + r * r, Polynomial([1.0])
+    base, factor = 1 + r * r, np.poly1d([1.0])
     value = -(base**exponent) if exponent > 0 else 1 / base**-exponent
     for step in range(order):
-        factor = factor.deriv() * Polynomial([1, 0, 1]) + factor * Polynomial([0, 2 * (exponent - step)])
+        factor = factor.deriv() * np.poly1d([1, 0, 1]) + factor * np.poly1d([2 * (exponent - step), 0])
     return value * factor(r) / base**order if order else value
 
 

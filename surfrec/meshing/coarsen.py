@@ -37,10 +37,7 @@ from surfrec.meshing.trim import on_boundary
 _ZONE = 1 << 14  # vertices
 # Of the cuts, after each round.
 _SHIFTS = ((0.1373, 0.2191, 0.0817), (0.3119, 0.0533, 0.1747), (0.0709, 0.2903, 0.3571), (0.0, 0.0, 0.0))
-_MOSTLY, _RINGS = (
-    0.6,
-    3,
-)  # of the vertices: if so many are left, later rounds look only this far from the cuts
+_MOSTLY, _RINGS = 0.6, 3  # with this share of the vertices left, later rounds keep so near to the cuts
 _FEW = 0.03  # of the vertices. A round that removes fewer leaves too few along its cuts for another
 _VALENCE = 11  # a collapse may not raise the number of triangles at a vertex beyond this
 _TRIES = 3  # edges of one vertex

@@ -11,11 +11,8 @@ from surfrec.meshing.brick import Piece
 
 _RELAXATIONS = 2
 _LONGEST = 0.4  # step onto the surface, in cells
-_WIDE, _CLOSE, _STEPS = (
-    1.5,
-    0.02,
-    3,
-)  # usual cells: those that may need more steps, and when they do; how many
+_WIDE, _CLOSE = 1.5, 0.02  # usual cells: a cell that may need more steps, and a distance that needs none
+_STEPS = 3
 
 
 def polish(piece: Piece, field: Callable[[np.ndarray], np.ndarray], usual: float) -> Piece:

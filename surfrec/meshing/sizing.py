@@ -20,9 +20,7 @@ from surfrec.meshing.surfels import Surfels
 # The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 1.7 for the largest.
 _CELLS = ((5.2, 6.0, 7.0), (0.88, 1.15, 1.3))
 _SMOOTHED = 1.12  # times as wide among smoothed samples, which show less detail
-_EVEN = (
-    0.76  # the area that a fifth of evenly thinned samples are under, over the mean; 0.5 if they are random
-)
+_EVEN = 0.76  # mean areas, that a fifth of evenly thinned samples are under; 0.5 for random ones
 _FEWEST_TRIANGLES = 20_000
 _FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
 

@@ -89,7 +89,7 @@ class ImplicitModel(Model):
         whole = options.level in (None, len(self.field.levels))
         lean = options.lean and whole
         cells = self._cells(options, away, options.cell_size is None and whole and not away)
-        indexing = meanwhile(PointTree, self.inputs.points)
+        indexing = None if away else meanwhile(PointTree, self.inputs.points)
         grid, tree, cell = cells.grid, cells.octree(surfels), cells.usual
         field: Any = self.field.up_to(options.level)
         seeds = surfels.points
@@ -101,7 +101,7 @@ class ImplicitModel(Model):
             seeds = onto(field, starts, away, max(abs(away) / 2, self.field.base.cell), cell / 4)
         coverage = None if closed else Coverage(surfels, max(grid.cell, abs(away)), cell)
         piece = contour(field, grid, tree, leaves_holding(seeds, grid, tree), coverage, away, usual=cell)
-        if away:
+        if indexing is None:
             return self._shell(piece, away * frame.scale, cell * frame.scale, lean)
         if len(piece.faces) == 0:
             raise no_surface(cell * frame.scale, self._usual_cell * frame.scale)

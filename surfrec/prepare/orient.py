@@ -21,10 +21,8 @@ _UPWARD = 1.5 / 4  # the winding number that facing up is worth, which decides f
 _INVERTED = -0.15  # the winding number on a patch of a solid, below which it faces inward
 _PIECE_ROUNDS, _ROUNDS = 4, 9  # turning one piece changes the winding number on the others
 _FLAT, _LEVEL = 0.95, 0.85  # the length of a patch's mean normal, and its z
-_OPEN, _MOSTLY_LEVEL = (
-    0.22,
-    0.3,
-)  # terrain's winding number, and the least share of its flat area that is level
+_OPEN = 0.22  # the winding number on terrain
+_MOSTLY_LEVEL = 0.3  # the least share of terrain's flat area that is level
 _SURE_VOTE = 0.7
 
 

@@ -8,10 +8,8 @@ from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import PointTree
 
 _POOL = 32  # places; their median misfit is then good to about 5%
-_SHARING, _FEWEST = (
-    4,
-    1500,
-)  # places that take one pool, as theirs would be much the same; pools that are left
+_SHARING = 4  # places that take one pool, as theirs would be much the same
+_FEWEST = 1500  # pools that sharing must leave
 
 
 class Pools:
@@ -21,7 +19,8 @@ class Pools:
         self.tree = PointTree(places)
         centres = np.ascontiguousarray(places[:: np.clip(len(places) // _FEWEST, 1, _SHARING)])
         self.members = self.tree.nearest(centres, _POOL)[0]
-        self.taken = PointTree(centres).nearest(places, 1)[0][:, 0]
+        among = self.tree if len(centres) == len(places) else PointTree(centres)
+        self.taken = among.nearest(places, 1)[0][:, 0]
 
     def quantiles(self, columns: list[np.ndarray], shares: tuple[float, ...] = ()) -> np.ndarray:
         """(columns, places): the median of each column over each pool, or the quantiles `shares`."""

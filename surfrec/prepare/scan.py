@@ -72,7 +72,7 @@ class Scan(NamedTuple):
 
     def sorted(self) -> "Scan":
         if self.to_scanner is not None:
-            scan = self._replace(rays=None).take(spatial_order(self.points))
+            scan = self.take(spatial_order(self.points))
             return scan._replace(rays=scan.to_scanner)
         rays, order = meanwhile(rays_from_order, self.points), spatial_order(self.points)
         return self._replace(rays=rays()).take(order)
