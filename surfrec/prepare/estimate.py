@@ -30,7 +30,7 @@ _SURE, _UNSURE = 0.05, 0.13  # misfits to a plane, in neighbourhood radii
 _BETTER = 4  # times, that a neighbour's plane must fit a point for the point to take it
 _EXACT = 0.004  # a misfit that no other plane could better
 _SOFTENING = 0.18  # times the squared k-NN radius: a neighbour acts as a disc about a spacing wide
-_DOUBTFUL = 0.25  # the uncertainty from which turning a normal changes the surface
+_DOUBTFUL = 0.9  # the uncertainty from which turning a normal improves the surface
 _DIPOLES, _ROUNDS, _DAMPING = 24, 6, 0.7  # undamped, opposite normals would swap back and forth
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 
