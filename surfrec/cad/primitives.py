@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import buffer
+from surfrec._runtime.simd import WIDTH, buffer
 from surfrec.geometry.vectors import along, cross, dot, minus, row
 
 PLANE, SPHERE, CYLINDER, CONE, TORUS = range(5)
@@ -23,6 +23,8 @@ NAMES = ("plane", "sphere", "cylinder", "cone", "torus")
 FREEDOMS = (3, 4, 5, 6, 7)
 
 _STEPS = 30
+_RUN = 112  # points whose terms are held at once
+_TERMS, _LOSSES = 9 * _RUN // WIDTH, _RUN // WIDTH
 _SETTLED = 0.02  # what a last step gains; or that share of a cost that is too high for any fit
 
 
@@ -68,7 +70,7 @@ class Primitive(NamedTuple):
 
     def fitted(self, points: np.ndarray, noise: np.ndarray) -> tuple["Primitive", float]:
         """The best fit of this kind, by Levenberg and Marquardt's method, and its `misfit`."""
-        numbers = self.centred(points.mean(axis=0)).numbers
+        numbers = self.numbers.copy()
         cost = _fit(self.kind, numbers, points, noise, np.empty((3, 9, 9)), np.empty(8))
         return self._replace(numbers=numbers), cost
 
@@ -84,12 +86,7 @@ class Primitive(NamedTuple):
 
     def centred(self, place: np.ndarray) -> "Primitive":
         """The same surface, with its origin as near to a place as it can be."""
-        numbers, height = self.numbers.copy(), float((place - self.origin) @ self.axis)
-        if self.kind == PLANE:
-            numbers[:3] = place - height * self.axis
-        elif self.kind in (CYLINDER, CONE):
-            numbers[:3] += height * self.axis
-            numbers[6] += height * np.tan(self.second)
+        _centre(self.kind, numbers := self.numbers.copy(), place[None])
         return self._replace(numbers=numbers)
 
     def facing(self, points: np.ndarray, normals: np.ndarray) -> "Primitive":
@@ -118,17 +115,29 @@ def square_to(axis: np.ndarray) -> np.ndarray:
 @inlined
 def offset(kind: int, numbers: np.ndarray, point: Any) -> Any:
     """A point's signed distance, its gradient, and its derivatives by the two sizes."""
-    axis, radius, second = (numbers[3], numbers[4], numbers[5]), numbers[6], numbers[7]
-    relative = minus(point, (numbers[0], numbers[1], numbers[2]))
+    return _offset(kind, _shape(kind, numbers), point)
+
+
+@inlined
+def _shape(kind: int, numbers: np.ndarray) -> Any:
+    """The origin, the axis, the two sizes, and a cone's gradient away from its axis and along it."""
+    slope = (np.cos(numbers[7]), -np.sin(numbers[7])) if kind == CONE else (1.0, 0.0)
+    origin, axis = (numbers[0], numbers[1], numbers[2]), (numbers[3], numbers[4], numbers[5])
+    return origin, axis, numbers[6], numbers[7], slope
+
+
+@inlined
+def _offset(kind: int, shape: Any, point: Any) -> Any:
+    origin, axis, radius, second, (across, up) = shape
+    relative = minus(point, origin)
     h = dot(relative, axis)
     if kind == PLANE:
         return h, axis, 0.0, 0.0
     out = along(relative, axis, -h)
     rho = np.sqrt(dot(out, out)) + 1e-300
     if kind == CYLINDER:
-        distance, across, up, by_radius, by_second = rho - radius, 1.0, 0.0, -1.0, 0.0
+        distance, by_radius, by_second = rho - radius, -1.0, 0.0
     elif kind == CONE:
-        across, up = np.cos(second), -np.sin(second)
         distance = (rho - radius) * across + h * up
         by_radius, by_second = -across, (rho - radius) * up - h * across
     else:
@@ -150,11 +159,26 @@ def _offsets(
     distances: np.ndarray,
     normals: np.ndarray,
 ) -> None:
+    shape = _shape(kind, numbers)
     for i in range(len(points)):
-        distance, gradient, _, _ = offset(kind, numbers, row(points, i))
+        distance, gradient, _, _ = _offset(kind, shape, row(points, i))
         distances[i] = sense * distance
         for axis in range(3):
             normals[i, axis] = sense * gradient[axis]
+
+
+@native
+def _centre(kind: int, numbers: np.ndarray, points: np.ndarray) -> None:
+    """Move the origin as near to the points' mean as it can be."""
+    (origin, axis, _, _, (across, up)), mean = _shape(kind, numbers), (0.0, 0.0, 0.0)
+    for i in range(len(points)):
+        mean = along(mean, row(points, i), 1 / len(points))
+    height = dot(minus(mean, origin), axis)
+    if kind == PLANE:
+        numbers[0], numbers[1], numbers[2] = along(mean, axis, -height)
+    elif kind in (CYLINDER, CONE):
+        numbers[0], numbers[1], numbers[2] = along(origin, axis, height)
+        numbers[6] -= height * up / across
 
 
 @native
@@ -162,28 +186,55 @@ def _linearise(
     kind: int, numbers: np.ndarray, points: np.ndarray, noise: np.ndarray, system: np.ndarray
 ) -> float:
     """Fill in the normal equations, whose right side is the last row. Returns the cost."""
-    cost, product, terms = 0.0, 1.0, buffer(1, np.float64)
-    sums = buffer(7, np.float64)  # nine rows of twelve, which the compiler can vectorise
-    for i in range(108):
-        sums[i] = 0
-    terms[9] = terms[10] = terms[11] = 0
-    for i in range(len(points)):
-        point = row(points, i)
-        distance, n, terms[6], terms[7] = offset(kind, numbers, point)
-        terms[0], terms[1], terms[2], terms[8] = -n[0], -n[1], -n[2], -distance
-        terms[3], terms[4], terms[5] = cross(n, minus(point, row(points, 0)))
-        variance = noise[i] * noise[i]
-        widened = variance + distance * distance / 16
-        product, weight = product * widened / variance, 1 / widened
-        if product > 1e100:
-            cost, product = cost + np.log(product), 1.0
-        for a in range(9):
-            for b in range(12):
-                sums[12 * a + b] += weight * terms[a] * terms[b]
+    cost, product, terms = 0.0, 1.0, buffer(_TERMS, np.float64)
+    losses = buffer(_LOSSES, np.float64)
+    shape, pivot = _shape(kind, numbers), row(points, 0)
+    for entry in range(81):
+        system.flat[entry] = 0
+    for first in range(0, len(points), _RUN):
+        count = min(_RUN, len(points) - first)
+        for at in range(count):
+            point, variance = row(points, first + at), noise[np.uint64(first + at)] ** 2
+            distance, n, by_radius, by_second = _offset(kind, shape, point)
+            widened = variance + distance * distance / 16
+            weight, losses[at] = 1 / np.sqrt(widened), widened / variance
+            _set_terms(terms, at, n, -weight)
+            _set_terms(terms, 3 * _RUN + at, cross(n, minus(point, pivot)), weight)
+            _set_terms(terms, 6 * _RUN + at, (by_radius, by_second, -distance), weight)
+        for at in range(count):
+            product *= losses[at]
+            if product > 1e100:
+                cost, product = cost + np.log(product), 1.0
+        for top in range(0, 9, 3):
+            for left in range(0, top + 1, 3):
+                _add_products(terms, count, top, left, system)
     for a in range(9):
-        for b in range(9):
-            system[a, b] = sums[12 * a + b]
+        for b in range(a):
+            system[b, a] = system[a, b]
     return 16 * (cost + np.log(product))
+
+
+@inlined
+def _set_terms(terms: Any, at: int, three: Any, weight: float) -> None:
+    terms[at], terms[at + _RUN], terms[at + 2 * _RUN] = along((0.0, 0.0, 0.0), three, weight)
+
+
+@inlined
+def _three_terms(terms: Any, at: int) -> Any:
+    return terms[at], terms[at + _RUN], terms[at + 2 * _RUN]
+
+
+@inlined
+def _add_products(terms: Any, count: int, top: int, left: int, system: np.ndarray) -> None:
+    """Add to three rows and three columns of the system, whose sums fit in registers."""
+    x = y = z = 0.0, 0.0, 0.0
+    for at in range(count):
+        three, own = _three_terms(terms, left * _RUN + at), _three_terms(terms, top * _RUN + at)
+        x, y, z = along(x, three, own[0]), along(y, three, own[1]), along(z, three, own[2])
+    for k in range(3):
+        system[top, left + k] += x[k]
+        system[top + 1, left + k] += y[k]
+        system[top + 2, left + k] += z[k]
 
 
 @inlined
@@ -219,6 +270,7 @@ def _fit(
     kind: int, numbers: np.ndarray, points: np.ndarray, noise: np.ndarray, work: np.ndarray, trial: np.ndarray
 ) -> float:
     current, damping = 0, 1e-8
+    _centre(kind, numbers, points)
     cost = _linearise(kind, numbers, points, noise, work[0])
     for _ in range(_STEPS):
         _solve(work[current], damping, work[2])

@@ -3,8 +3,9 @@
 import numpy as np
 
 from surfrec._runtime.threads import parallel_map
+from surfrec.cad.guesses import about
 from surfrec.cad.primitives import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS, Primitive
-from surfrec.cad.recognise import about, is_sound, recognise, slack
+from surfrec.cad.recognise import is_sound, recognise, slack
 from surfrec.cad.regions import FREE, Regions, shared_borders
 from surfrec.cad.scene import Scene, grouped
 from surfrec.geometry.rows import dot

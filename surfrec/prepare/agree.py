@@ -55,6 +55,13 @@ def outvoted(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray) ->
     return result
 
 
+def opposition(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """The sum of the votes against each normal."""
+    result = np.empty(len(points), np.float32)
+    in_ranges(_opposition, len(points), points, normals, neighbours, result)
+    return result
+
+
 def agree(points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, prior: float = 0.0) -> Agreement:
     """Signs that make the normals consistent, up to one sign for each piece.
 
@@ -133,6 +140,14 @@ def _outvoted(
     for i in range(start, stop):
         ballot = _ballot(points, normals, neighbours, i)
         result[i] = total(ballot + 0.5 * abs(ballot)) < -1
+
+
+@native
+def _opposition(
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, result: np.ndarray
+) -> None:
+    for i in range(start, stop):
+        result[i] = total(most(0 - _ballot(points, normals, neighbours, i), 0))
 
 
 @native

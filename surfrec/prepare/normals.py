@@ -14,6 +14,7 @@ from surfrec.prepare.graph import Graph
 from surfrec.prepare.guide import Guide
 from surfrec.prepare.orient import disagreement, mend_signs, orient
 from surfrec.prepare.planes import Planes
+from surfrec.prepare.smooth_regions import region_signs
 from surfrec.prepare.winding import resolve_thin_parts
 
 _RANDOM_SIGNS = 0.002  # the share of opposed neighbours above which whole regions may be the wrong way round
@@ -75,9 +76,12 @@ def _estimated(graph: Graph, planes: Planes, guide: Guide | None) -> np.ndarray:
     normals, uncertainty = estimate_normals(graph)
     areas = cache(meanwhile(voronoi_areas, graph.points, normals, graph.neighbours, graph.knn_radius))
     normals = normals * orient(graph, normals, graph.to_scanner, guide, measured=areas)[:, None]
+    unaided = graph.to_scanner is None and guide is None
+    if unaided:
+        normals *= region_signs(graph, normals, areas())[:, None]
     thin = np.zeros(len(normals), bool)
     thin[graph.neighbours[planes.thickness > _THIN_PART, :_THIN_NEIGHBOURS]] = True
-    if graph.to_scanner is None and guide is None and thin.any():
+    if unaided and thin.any():
         chosen, solved = resolve_thin_parts(graph, normals, areas(), thin)
         own = np.where(dot(normals[chosen], solved)[:, None] < 0, -normals[chosen], normals[chosen])
         normals[chosen] = unit(own + (solved - own) * uncertainty[chosen, None])

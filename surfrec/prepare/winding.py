@@ -20,8 +20,9 @@ from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.graph import Graph
 
 MOST_POINTS = 4000
-"""Every pair of runs of points is summed, so no more than this are solved for together."""
+"""Every pair of runs of points is summed, so no more than this are solved for without need."""
 
+_MOST_MISTAKEN = 3 * MOST_POINTS  # round mistakes, which are worth the seconds that so many take
 _ROUNDS = 20
 _BLUR = (0.6, 0.1)  # in k-NN radii, in the first and the last round: nearer points do not act on each other
 _DISTANT = 3  # radii of a run of points, from which it acts as one
@@ -39,6 +40,11 @@ def winding_at(graph: Graph, places: np.ndarray) -> np.ndarray:
     normals = cast(np.ndarray, graph.normals)
     areas = voronoi_areas(graph.points, normals, graph.neighbours, graph.knn_radius)
     return Dipoles(graph.points, normals * areas[:, None], areas, graph.tree.boxes).winding(places)
+
+
+def is_solid(dipoles: Dipoles, points: np.ndarray) -> bool:
+    """Whether the oriented surface through some points is closed, or nearly."""
+    return median(dipoles.winding(probes(points, 500))) >= _SOLID
 
 
 def value_and_slope(dipoles: Dipoles, points: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +85,7 @@ def resolve_thin_parts(
     """
     moments, none = normals * areas[:, None], (np.empty(0, np.int64), normals[:0])
     whole = Dipoles(graph.points, moments, areas, graph.tree.boxes)
-    if median(whole.winding(probes(graph.points, 500))) < _SOLID:
+    if not is_solid(whole, graph.points):
         return none
     chosen = np.flatnonzero(unsure)
     group = graph.groups(unsure)[chosen]
@@ -113,7 +119,7 @@ def _small_groups(graph: Graph, mask: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """The points of the mask's small groups, one group after another, and their groups."""
     chosen = np.flatnonzero(mask)
     group = graph.groups(mask)[chosen]
-    small = np.bincount(group)[group] <= MOST_POINTS
+    small = np.bincount(group)[group] <= _MOST_MISTAKEN
     order = np.flatnonzero(small)[np.argsort(group[small], kind="stable")]
     return chosen[order], group[order]
 
