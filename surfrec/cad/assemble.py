@@ -1,11 +1,12 @@
 """From labelled regions to a boundary representation, or to the places where that fails."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfrec._runtime.threads import parallel_map
+from surfrec._runtime.threads import meanwhile, parallel_map
 from surfrec.cad.brep import Brep, BrepEdge, BrepFace, BrepShell
 from surfrec.cad.charts import Charts
 from surfrec.cad.corners import Corners
@@ -45,7 +46,7 @@ class Assembler:
     def __init__(self, charts: Charts) -> None:
         self.charts, self.regions, self.scene = charts, charts.regions, charts.regions.scene
         self._known: dict[Hashable, Any] = {}
-        self._shells = find_shells(self.scene.skin.vertices, self.scene.skin.faces)
+        self._shells = cache(meanwhile(find_shells, self.scene.skin.vertices, self.scene.skin.faces))
 
     def drafts(self, charts: list[tuple[np.ndarray, np.ndarray]]) -> list[Draft]:
         """For some charts, each given by its triangles and its points."""
@@ -87,7 +88,7 @@ class Assembler:
             return self._faults
         shells = [
             BrepShell(np.unique(network.face_of[one.rows]).tolist(), one.closed, one.body)
-            for one in self._shells
+            for one in self._shells()
         ]
         return Brep(
             places, [BrepEdge(edge.curve, ends[number]) for number, edge in edges.items()], faces, shells
@@ -140,15 +141,20 @@ class Assembler:
     def _checked_faces(self, edges: dict[int, Edge]) -> list[BrepFace]:
         network, skin = self.network, self.scene.skin
         faces, rows = [], {number: row for row, number in enumerate(edges)}
+        waiting = {}
         for face, loops in enumerate(network.loops):
-            if self._failed.intersection(number for loop in loops for number, _ in loop):
-                continue
-            loops = [[(number, ahead) for number, ahead in loop if number in edges] for loop in loops]
-            key = (
-                id(self._surfaces[face]),
-                *((id(edges[number]), ahead) for loop in loops for number, ahead in loop),
-            )
-            surface, cause, bad = self._once(key, self._face, face, loops, edges)
+            if not self._failed.intersection(number for loop in loops for number, _ in loop):
+                loops = [[(number, ahead) for number, ahead in loop if number in edges] for loop in loops]
+                sides = ((id(edges[number]), ahead) for loop in loops for number, ahead in loop)
+                waiting[face] = (id(self._surfaces[face]), *sides), loops
+
+        def made(face: int) -> tuple[Surface, str, np.ndarray]:
+            return self._once(waiting[face][0], self._face, face, waiting[face][1], edges)
+
+        patches = [face for face in waiting if face in self._drafts and waiting[face][0] not in self._known]
+        parallel_map(made, patches, cost=lambda face: len(network.triangles[face]))
+        for face, (_, loops) in waiting.items():
+            surface, cause, bad = made(face)
             if cause:
                 self._faults.append(Fault(cause, (face,), bad))
             own, facet = network.triangles[face], bool(network.labels[face] == FACET)

@@ -99,13 +99,16 @@ def trim_tails(regions: Regions) -> None:
     """Take from charts the triangles that stick out alone. Their edges would meet in a cusp."""
     skin, labels = regions.scene.skin, regions.labels
     for _ in range(_ROUNDS + 2):
-        triangles = np.unique(skin.borders(labels) // 3)
+        triangles = skin.borders(labels) // 3
+        triangles = triangles[np.diff(triangles, prepend=-1) > 0]
         triangles = triangles[
             (labels[triangles] >= len(regions.primitives)) & (skin.across[triangles] >= 0).all(axis=1)
         ]
         near = labels[skin.across[triangles]]
         foreign = near != labels[triangles, None]
         tips = (foreign.sum(axis=1) > 1) & (near != FACET).all(axis=1)
+        if not tips.any():
+            return
         labels[triangles[tips]] = np.where(foreign, near, -1)[tips].max(axis=1)
 
 
@@ -114,10 +117,9 @@ def clear_crumbs(regions: Regions) -> None:
     skin, labels = regions.scene.skin, regions.labels
     piece, count = skin.pieces(labels)
     sizes = np.bincount(piece, minlength=count)
-    small = (sizes < _CRUMB) & (np.bincount(piece, labels != FACET, count) > 0)
-    triangles = np.flatnonzero(small[piece])
-    _, group = np.unique(piece[triangles], return_inverse=True)
-    for rows in sorted(grouped(group, int(small.sum())), key=len):
+    triangles = np.flatnonzero((sizes < _CRUMB).take(piece) & (labels != FACET))
+    crumbs, group = np.unique(piece[triangles], return_inverse=True)
+    for rows in sorted(grouped(group, len(crumbs)), key=len):
         own = triangles[rows]
         near = labels[(beyond := skin.across[own].ravel())[beyond >= 0]]
         if len(near := near[near != labels[own[0]]]):

@@ -90,8 +90,11 @@ def _settle_charts(assembler: Assembler, repaired: np.ndarray) -> None:
         fit_borders(regions, patches, repaired)
     trim_tails(regions)
     for _ in range(2):
+        before = regions.labels.copy()
         clear_crumbs(regions)
         unpinch(regions)
+        if np.array_equal(before, regions.labels):
+            break
 
 
 def order_for(brep: Brep, matrix: np.ndarray, unit: str, gap: float, tolerance: float) -> Order:

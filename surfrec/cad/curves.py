@@ -31,16 +31,16 @@ class Curve(NamedTuple):
             return self.points[0] + steps * (self.points[1] - self.points[0])
         centre, axis, sweep = self.circle()
         first = self.points[0] - centre
-        return centre + np.cos(sweep * steps) * first + np.sin(sweep * steps) * np.cross(axis, first)
+        return centre + np.cos(sweep * steps) * first + np.sin(sweep * steps) * _cross(axis, first)
 
     def circle(self) -> tuple[np.ndarray, np.ndarray, float]:
         """The centre, the axis that it turns left about, and the angle that it sweeps."""
         a, b = self.points[1:] - self.points[0]
-        normal = np.cross(a, b)
+        normal = _cross(a, b)
         size = normal @ normal + 1e-300
-        offset = np.cross((a @ a) * b - (b @ b) * a, normal) / (2 * size)
+        offset = _cross((a @ a) * b - (b @ b) * a, normal) / (2 * size)
         axis = normal / np.sqrt(size)
-        sweep = np.arctan2(np.cross(-offset, b - offset) @ axis, -offset @ (b - offset)) % (2 * np.pi)
+        sweep = np.arctan2(_cross(-offset, b - offset) @ axis, -offset @ (b - offset)) % (2 * np.pi)
         return self.points[0] + offset, axis, 2 * np.pi if self.kind == CIRCLE else float(sweep)
 
     def placed(self, matrix: np.ndarray) -> "Curve":
@@ -88,3 +88,9 @@ def _fitter(count: int, spans: int) -> np.ndarray:
     fitter[1:-1, [0, -1]] -= fitter[1:-1] @ matrix[:, [0, -1]]
     fitter[0, 0] = fitter[-1, -1] = 1
     return fitter
+
+
+def _cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of two single vectors, in a twentieth of `np.cross`'s time."""
+    (a, b, c), (x, y, z) = first.tolist(), second.tolist()
+    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])

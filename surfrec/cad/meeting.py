@@ -1,13 +1,14 @@
 """Where surfaces meet. A primitive is rigid, and is met exactly; a patch is bent to its edges afterwards."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfrec._runtime.jit import native
+from surfrec._runtime.jit import inlined, native
 from surfrec.cad.patch import Patch
-from surfrec.cad.primitives import Primitive
+from surfrec.cad.primitives import Primitive, offset_in, table_of
+from surfrec.geometry.vectors import along, minus, row
 
 Surface = Primitive | Patch
 
@@ -29,9 +30,9 @@ class Contact(NamedTuple):
 
     def tilts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (n, 3) differences of the normals, and their (n, 3, 3) derivatives."""
-        nudged = (points + _NUDGE * np.eye(4, 3, -1)[:, None]).reshape(-1, 3)
-        tilts = (self.first.offsets(nudged)[1] - self.second.offsets(nudged)[1]).reshape(4, -1, 3)
-        return tilts[0], (tilts[1:] - tilts[0]).transpose(1, 2, 0) / _NUDGE
+        tilts, slopes = np.empty((3, len(points))), np.empty((3, len(points), 3))
+        _tilts(table_of(self[:2]), 0, points, tilts, slopes)
+        return tilts.T, slopes.transpose(1, 0, 2)
 
 
 class Meeting(NamedTuple):
@@ -52,19 +53,26 @@ class Meeting(NamedTuple):
 
     def nearest(self, points: np.ndarray, reach: float) -> np.ndarray:
         """Move (n, 3) points to where the surfaces meet, by Gauss-Newton steps of at most `reach`."""
-        if self.soft:
-            start, pull = points, _PINNED if self.pinned else _PULL
-            for _ in range(2):
-                rows, misses = self._equations(points, self.rigid + self.soft)
-                _step(rows, misses, pull, pull * (start - points), np.inf, points := points.copy())
-        damping, still = (1e-5 if self.contacts else 1e-7) if self.rigid else 1.0, np.zeros(points.shape)
-        for _ in range(_STEPS if self.rigid or self.soft else 0):
-            rows, misses = self._equations(points, self.rigid or self.soft)
-            if (
-                _step(rows, misses, damping, still, reach, points := points.copy()) < _SETTLED
-                or not self.rigid
-            ):
-                break
+        start, points = points, np.array(points, order="C")
+        first = len(self.rigid) + 3 * len(self.contacts)
+        rows = np.empty((first + len(self.soft), len(points), 3))
+        misses, still = np.empty(rows.shape[:2]), np.zeros(points.shape)
+        touching = (one for contact in self.contacts for one in contact[:2])
+        rigid = table_of((*self.rigid, *touching)), np.array([contact.radius for contact in self.contacts])
+
+        def linearise() -> None:
+            _linearise(*rigid, points, rows, misses)
+            for at, patch in enumerate(self.soft, first):
+                misses[at], rows[at] = patch.offsets(points)
+
+        for pull in [_PINNED if self.pinned else _PULL] * 2 if self.soft else ():
+            linearise()
+            _step(rows, misses, pull, pull * (start - points), np.inf, points)
+        if self.rigid:
+            _settle(*rigid, rows[:first], misses[:first], still, reach, points)
+        elif self.soft:
+            linearise()
+            _step(rows, misses, 1.0, still, reach, points)
         return points
 
     def gaps(self, points: np.ndarray) -> np.ndarray:
@@ -76,16 +84,58 @@ class Meeting(NamedTuple):
         sideways = [one.radius * np.linalg.norm(one.tilts(point[None])[0]) for one in self.contacts]
         return max(float(self.gaps(point[None])[0]), _SIDEWAYS * float(max(sideways, default=0.0)))
 
-    def _equations(self, points: np.ndarray, surfaces: tuple[Surface, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """The (k, n, 3) gradients of the (k, n) misses that should be zero."""
-        count = len(surfaces) + 3 * len(self.contacts)
-        rows, misses = np.empty((count, len(points), 3)), np.empty((count, len(points)))
-        for row, surface in enumerate(surfaces):
-            misses[row], rows[row] = surface.offsets(points)
-        for row, contact in zip(range(len(surfaces), count, 3), self.contacts, strict=True):
-            (tilts, slopes), weight = contact.tilts(points), _SIDEWAYS * contact.radius
-            misses[row : row + 3], rows[row : row + 3] = weight * tilts.T, weight * slopes.transpose(1, 0, 2)
-        return rows, misses
+
+@inlined
+def _tilt(table: np.ndarray, first: int, point: Any) -> Any:
+    return minus(offset_in(table, first, point)[1], offset_in(table, first + 1, point)[1])
+
+
+@native
+def _tilts(table: np.ndarray, first: int, points: np.ndarray, tilts: np.ndarray, slopes: np.ndarray) -> None:
+    """Fill in `Contact.tilts` of two primitives of a table, as (3, n) and (3, n, 3)."""
+    for i in range(len(points)):
+        for nudge in range(4):
+            step = (1.0 * (nudge == 1), 1.0 * (nudge == 2), 1.0 * (nudge == 3))
+            tilt = _tilt(table, first, along(row(points, i), step, _NUDGE))
+            for axis in range(3):
+                if nudge:
+                    slopes[axis, i, nudge - 1] = (tilt[axis] - tilts[axis, i]) / _NUDGE
+                else:
+                    tilts[axis, i] = tilt[axis]
+
+
+@native
+def _linearise(
+    table: np.ndarray, radii: np.ndarray, points: np.ndarray, rows: np.ndarray, misses: np.ndarray
+) -> None:
+    """The (k, n) misses that should be zero, and their (k, n, 3) gradients.
+
+    The table has the primitives, which take a row each, and then the pairs in contact, which take three.
+    """
+    count = len(table) - 2 * len(radii)
+    for one in range(count):
+        for i in range(len(points)):
+            misses[one, i], normal = offset_in(table, one, row(points, i))
+            rows[one, i, 0], rows[one, i, 1], rows[one, i, 2] = normal
+    for contact in range(len(radii)):
+        first = count + 3 * contact
+        tilts, slopes = misses[first : first + 3], rows[first : first + 3]
+        _tilts(table, count + 2 * contact, points, tilts, slopes)
+        for at in range(tilts.size):
+            tilts.flat[at] *= _SIDEWAYS * radii[contact]
+        for at in range(slopes.size):
+            slopes.flat[at] *= _SIDEWAYS * radii[contact]
+
+
+@native
+def _settle(
+    table: np.ndarray, radii: np.ndarray, rows: np.ndarray, misses: np.ndarray, still: np.ndarray,
+    reach: float, points: np.ndarray,
+) -> None:  # fmt: skip
+    for _ in range(_STEPS):
+        _linearise(table, radii, points, rows, misses)
+        if _step(rows, misses, 1e-5 if len(radii) else 1e-7, still, reach, points) < _SETTLED:
+            break
 
 
 @native
@@ -98,8 +148,8 @@ def _step(
         xx = yy = zz = damping
         xy = xz = yz = 0.0
         a, b, c = forces[point, 0], forces[point, 1], forces[point, 2]
-        for row in range(len(rows)):
-            x, y, z, miss = rows[row, point, 0], rows[row, point, 1], rows[row, point, 2], misses[row, point]
+        for at in range(len(rows)):
+            (x, y, z), miss = row(rows[at], point), misses[at, point]
             xx, xy, xz, yy, yz, zz = xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
             a, b, c = a - miss * x, b - miss * y, c - miss * z
         # Gaussian elimination; the damping keeps every pivot positive.

@@ -98,12 +98,12 @@ def _faces(regions: Regions) -> tuple[np.ndarray, int]:
 
 def _cycles(skin: Skin, edges: np.ndarray) -> list[np.ndarray]:
     """The half-edges of the borders, in order round each loop."""
-    slot = np.full(len(skin.twins), -1, np.int32)
-    slot[edges] = np.arange(len(edges))
+    on_border = np.zeros(len(skin.twins), bool)
+    on_border[edges] = True
     following = _next(edges)
-    while len(inner := np.flatnonzero(slot[following] < 0)):
+    while len(inner := np.flatnonzero(~on_border[following])):
         following[inner] = _next(skin.twins[following[inner]])
-    after, cycles = slot[following].tolist(), []
+    after, cycles = np.searchsorted(edges, following).tolist(), []
     for start in range(len(edges)):
         cycle, at = [], start
         while after[at] >= 0:

@@ -10,6 +10,7 @@ height along the axis and `rho` the distance from it, the signed distances are
     torus     hypot(rho - radius, h) - second                 `second` is the tube's radius
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,6 +105,11 @@ class Primitive(NamedTuple):
         return Primitive.of(self.kind, origin, axis, scale * self.radius, second)._replace(sense=self.sense)
 
 
+def table_of(primitives: Iterable[Primitive]) -> np.ndarray:
+    """(n, 10), for `offset_in`: each one's numbers, its kind and its sense."""
+    return np.array([[*one.numbers.tolist(), one.kind, one.sense] for one in primitives]).reshape(-1, 10)
+
+
 def square_to(axis: np.ndarray) -> np.ndarray:
     """(2, 3): unit vectors that make a right-handed frame with a unit axis as the third."""
     x, y, z = axis.tolist()
@@ -116,6 +122,13 @@ def square_to(axis: np.ndarray) -> np.ndarray:
 def offset(kind: int, numbers: np.ndarray, point: Any) -> Any:
     """A point's signed distance, its gradient, and its derivatives by the two sizes."""
     return _offset(kind, _shape(kind, numbers), point)
+
+
+@inlined
+def offset_in(table: np.ndarray, number: int, point: Any) -> Any:
+    """A point's distance from a primitive of a table, positive outside, and the outward normal."""
+    distance, gradient, _, _ = offset(int(table[number, 8]), table[number], point)
+    return table[number, 9] * distance, along((0.0, 0.0, 0.0), gradient, table[number, 9])
 
 
 @inlined
@@ -194,7 +207,9 @@ def _linearise(
     for first in range(0, len(points), _RUN):
         count = min(_RUN, len(points) - first)
         for at in range(count):
-            point, variance = row(points, first + at), noise[np.uint64(first + at)] ** 2
+            i = np.uint64(3 * (first + at))  # a known stride lets the loop be vectorised
+            point = points.flat[i], points.flat[i + np.uint64(1)], points.flat[i + np.uint64(2)]
+            variance = noise[np.uint64(first + at)] ** 2
             distance, n, by_radius, by_second = _offset(kind, shape, point)
             widened = variance + distance * distance / 16
             weight, losses[at] = 1 / np.sqrt(widened), widened / variance

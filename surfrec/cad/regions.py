@@ -8,7 +8,7 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.threads import in_ranges
 from surfrec.cad.grow import BAND
-from surfrec.cad.primitives import Primitive, offset
+from surfrec.cad.primitives import Primitive, offset_in, table_of
 from surfrec.cad.scene import Scene, Skin, grouped
 from surfrec.geometry.vectors import dot, row
 
@@ -73,9 +73,8 @@ class Regions:
         self.labels[triangles] = np.where(self.labels[triangles] == _OPEN, before, self.labels[triangles])
 
     def _costs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        table = np.array([[*one.numbers, one.kind, one.sense] for one in self.primitives]).reshape(-1, 10)
         skin = self.scene.skin
-        return table, skin.centres, skin.normals, self.scene.usual_noise
+        return table_of(self.primitives), skin.centres, skin.normals, self.scene.usual_noise
 
 
 def shared_borders(skin: Skin, labels: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
@@ -95,8 +94,8 @@ def _cost(
 ) -> float:
     if not 0 <= label < len(table):
         return _FREE_COST
-    distance, gradient, _, _ = offset(int(table[label, 8]), table[label], row(centres, i))
-    cosine = table[label, 9] * dot(gradient, row(normals, i))
+    distance, normal = offset_in(table, label, row(centres, i))
+    cosine = dot(normal, row(normals, i))
     return abs(distance) / noise + np.sqrt(max(2 - 2 * cosine, 0.0)) / TILT
 
 

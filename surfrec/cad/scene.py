@@ -20,6 +20,7 @@ from surfrec.geometry.rows import dot, unit
 from surfrec.geometry.sets import number_sets, set_of
 from surfrec.geometry.sort import sort_keys
 from surfrec.geometry.triangles import TriangleTree
+from surfrec.geometry.vectors import row
 
 _MOST_POINTS = 500_000
 _TOLERANCE, _NOISE_LEVELS = 5e-4, 4  # the default tolerance is this much of the diagonal, or so many of them
@@ -69,9 +70,8 @@ class Skin:
 
     def borders(self, labels: np.ndarray) -> np.ndarray:
         """The half-edges that have another label, or nothing, on their right."""
-        found = np.empty(self.across.shape, bool)
-        _borders(self.across, labels.astype(np.int32, copy=False), found)
-        return np.flatnonzero(found)
+        found = np.empty(self.across.size, np.int64)
+        return found[: _borders(self.across, labels.astype(np.int32, copy=False), found)].copy()
 
     def lengths(self, edges: np.ndarray) -> np.ndarray:
         """Of some half-edges."""
@@ -204,8 +204,10 @@ def _pieces(across: np.ndarray, labels: np.ndarray, parents: np.ndarray) -> int:
 
 
 @native
-def _borders(across: np.ndarray, labels: np.ndarray, found: np.ndarray) -> None:
+def _borders(across: np.ndarray, labels: np.ndarray, found: np.ndarray) -> int:
+    count = 0
     for triangle in range(len(labels)):
-        for side in range(3):
-            other = across[triangle, side]
-            found[triangle, side] = other < 0 or labels[other] != labels[triangle]
+        for side, other in enumerate(row(across, triangle)):
+            if other < 0 or labels[np.uint32(other)] != labels[np.uint32(triangle)]:
+                found[count], count = 3 * triangle + side, count + 1
+    return count

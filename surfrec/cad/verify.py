@@ -61,7 +61,9 @@ def verify(
     distances, owners = rough.astype(np.float64), face_of[nearest]
     for face, own in zip(brep.faces, grouped(owners, len(brep.faces)), strict=True):
         exact = abs(face.surface.offsets(scene.points[own])[0])
-        distances[own] = np.where(rough[own] - exact < 2 * DEFLECTION * scene.tolerance, exact, rough[own])
+        distances[own] = np.where(
+            abs(rough[own] - exact) < 2 * DEFLECTION * scene.tolerance, exact, rough[own]
+        )
     if len(places := _missed(distances, scene, hard)):
         return [Fault("distance", (), place[None]) for place in places]
     bodies = sum(shell.closed and shell.body is None for shell in brep.shells)

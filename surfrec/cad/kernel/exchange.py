@@ -6,7 +6,9 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from OCP.Bnd import Bnd_Box
 from OCP.BRep import BRep_Builder, BRep_Tool
+from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepMesh import BRepMesh_IncrementalMesh
@@ -20,6 +22,8 @@ from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Compound
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from surfrec.cad.kernel.messages import ReadFace
 
@@ -81,6 +85,20 @@ def read(text: bytes) -> Any:
     reader.ReadStream("solid", io.BytesIO(text))
     reader.TransferRoots()
     return reader.OneShape()
+
+
+def places_among(found: list[Any], faces: list[Any], gap: float) -> list[int]:
+    """Which of as many `faces` each `found` one is. A reader that mends a shell reorders it."""
+    theirs, ours = np.array([_box(face) for face in found]), np.array([_box(face) for face in faces])
+    places, moved = np.arange(len(faces)), np.flatnonzero(abs(theirs - ours).max(axis=1) > gap)
+    places[moved] = moved[linear_sum_assignment(cdist(theirs[moved], ours[moved]))[1]]
+    return places.tolist()
+
+
+def _box(face: Any) -> tuple[float, ...]:
+    BRepBndLib.Add_s(face, box := Bnd_Box(), False)
+    box.SetGap(0)
+    return (0.0,) * 6 if box.IsVoid() else (*box.CornerMin().Coord(), *box.CornerMax().Coord())
 
 
 def is_valid(shape: Any) -> bool:

@@ -30,7 +30,10 @@ class ReadFace(NamedTuple):
 
 
 class ReadBack(NamedTuple):
-    """A STEP file and what was read from it. `sources` number the faces, in the order written."""
+    """A STEP file and what was read from it. `sources` number the faces that were written.
+
+    They are in the order read, unless more or fewer were read.
+    """
 
     text: bytes
     valid: bool

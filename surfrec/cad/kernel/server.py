@@ -36,9 +36,12 @@ def _carry_out(order: Order, announce: Callable[[int | None], None]) -> ReadBack
     source = {
         face: number for number, made in enumerate(faces) for face in map(hash, exchange.faces_of(made))
     }
-    sources = [source[hash(face)] for face in exchange.faces_of(whole)]
     text = exchange.written(whole, order.unit)
     valid = exchange.is_valid(shape := exchange.read(text))
+    written, read = exchange.faces_of(whole), exchange.faces_of(shape)
+    if len(read) == len(written):
+        written = [written[place] for place in exchange.places_among(read, written, order.gap)]
+    sources = [source[hash(face)] for face in written]
     largest = 2 * max(face.area for face in order.brep.faces)
     found = exchange.inspected(shape, valid, order.deflection, largest)
     return ReadBack(text, valid, exchange.volumes(shape) if valid else [], found, sources)
