@@ -1,5 +1,6 @@
 """The steps from a scene to a checked solid."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from surfrec.cad.verify import DEFLECTION, Measured, verify
 from surfrec.errors import SurfrecError
 
 _ROUNDS, _KERNEL_ROUNDS, _STRICT_ROUNDS, _CRASHES = 80, 16, 1, 4
+_STALLED = 6  # repairs that change nothing; by then each has reached as far as it can
 
 
 class KernelError(SurfrecError):
@@ -55,8 +57,12 @@ def build(regions: Regions, kernel: Kernel, matrix: np.ndarray, unit: str) -> Bu
     scene, charts = regions.scene, Charts(regions)
     assembler, repairer = Assembler(charts), Repairer(charts)
     orders = crashes = 0
+    recent: deque[np.ndarray] = deque(maxlen=_STALLED)
     for _ in range(_ROUNDS):
         progress("joining faces")
+        if len(recent) == _STALLED and np.array_equal(recent[0], regions.labels):
+            break
+        recent.append(regions.labels.copy())
         _settle_charts(assembler, repairer.tries > 0)
         brep = assembler.assemble(network := network_of(regions), repairer.tries > 1)
         if not isinstance(brep, Brep):

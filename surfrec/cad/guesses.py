@@ -137,10 +137,10 @@ def _axis_of_revolution(points: np.ndarray, normals: np.ndarray, centre: Any, mo
         _put(moments, i, cross(minus(row(points, i), centre), row(normals, i)))
     scatter, mixed = _scatter(normals, normals, _ZERO), _scatter(moments, normals, _ZERO)
     own, axes = _scatter(moments, moments, _ZERO), _axes(scatter)
-    shifts = _solved(scatter, axes, mixed[0]), _solved(scatter, axes, mixed[1])
-    shifts = (*shifts, _solved(scatter, axes, mixed[2]))
-    x, y = minus(own[0], _times(mixed, shifts[0])), minus(own[1], _times(mixed, shifts[1]))
-    axis = _axes((x, y, minus(own[2], _times(mixed, shifts[2]))))[2]
+    x = minus(own[0], _times(mixed, _solved(scatter, axes, mixed[0])))
+    y = minus(own[1], _times(mixed, _solved(scatter, axes, mixed[1])))
+    z = minus(own[2], _times(mixed, _solved(scatter, axes, mixed[2])))
+    axis = _axes((x, y, z))[2]
     return along(centre, cross(_solved(scatter, axes, _mixture(mixed, axis)), axis), 1.0), axis
 
 

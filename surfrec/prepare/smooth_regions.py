@@ -25,12 +25,15 @@ _TALLIES = (3, 1.5, 0.7, 0.3, 0.1)  # votes that settle a point; the surest poin
 
 
 def region_signs(graph: Graph, normals: np.ndarray, areas: np.ndarray) -> np.ndarray:
-    """-1 for each oriented normal that should be turned over, else +1."""
+    """-1 for each oriented normal that should be turned over, else +1.
+
+    A mistake so large that the shape is no longer a solid is for `closing_turns` to find.
+    """
     points, neighbours, unchanged = graph.points, graph.neighbours, np.ones(len(normals), np.float32)
     if np.count_nonzero(opposition(points, normals, neighbours) > 1) < _FEW_CONTESTED:
         return unchanged
     ballots, moments = votes(points, normals, neighbours), normals * areas[:, None]
-    sure = (abs(ballots[:, 1:]) > _SURE).all(axis=1)
+    sure = abs(ballots[:, 1:]).min(axis=1) > _SURE
     if sure.mean() < _MOSTLY or not is_solid(Dipoles(points, moments, areas, graph.tree.boxes), points):
         return unchanged
     links = np.where(

@@ -4,6 +4,8 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from surfrec.cad.adjustment import Adjustment
+from surfrec.cad.guesses import about, guesses
+from surfrec.cad.meeting import Contact, Meeting
 from surfrec.cad.primitives import CONE, CYLINDER, PLANE, SPHERE, TORUS, Primitive
 from surfrec.cad.recognise import recognise
 
@@ -70,6 +72,60 @@ def test_the_kind_its_size_and_its_side_are_recognised(kind, seed):
     found = recognise(points, side * normals, noise)
     assert found.kind == kind and found.tube == pytest.approx(true.tube, rel=0.01)
     assert found.offsets(points)[1] == pytest.approx(side * true.offsets(points)[1], abs=0.02)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_normal_equations_match_differences_of_the_formulas(kind):
+    true, points, _, noise = piece(kind, 3, count=300)
+
+    def distances(step):
+        turn = Rotation.from_rotvec(step[3:6])
+        origin = points[0] + turn.apply(true.origin - points[0]) + step[:3]
+        return plain_distances(
+            kind, np.r_[origin, turn.apply(true.axis), true.numbers[6:] + step[6:]], points
+        )
+
+    misses = distances(np.zeros(8))
+    slopes = np.array([(distances(step) - distances(-step)) / 2e-6 for step in 1e-6 * np.eye(8)])
+    weighted, (matrix, right) = slopes / (noise**2 + misses**2 / 16), true.equations(points, noise)
+    assert matrix == pytest.approx(weighted @ slopes.T, abs=1e-6 * matrix.max())
+    assert right == pytest.approx(-weighted @ misses, abs=1e-6 * abs(right).max())
+    assert true.misfit(points, noise) == pytest.approx(16 * np.log1p((misses / noise) ** 2 / 16).sum())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(4))
+def test_exact_points_and_normals_are_guessed_exactly(kind, seed):
+    true, points, *_ = piece(kind, seed)
+    distances, normals = true.offsets(points)
+    points = points - distances[:, None] * normals
+    found = [guesses(points, normals), about(true.origin, true.axis, points)][: 1 + (kind >= CYLINDER)]
+    for some in found:
+        assert np.nanmin([abs(one.offsets(points)[0]).max() for one in some if one.kind == kind]) < 1e-6
+
+
+def test_the_guessed_plane_and_sphere_are_numpy_s():
+    _, points, normals, _ = piece(TORUS, 0)
+    plane, ball = guesses(points, normals)[:2]
+    *centre, rest = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1))[0]
+    assert abs(plane.axis @ np.linalg.eigh(np.cov(points.T))[1][:, 0]) == pytest.approx(1, abs=1e-12)
+    assert [*ball.origin, ball.radius] == pytest.approx([*centre, np.sqrt(rest + np.dot(centre, centre))])
+
+
+@pytest.mark.parametrize("height, touching", [(0.3, False), (0.5, True)])
+def test_points_move_to_the_line_where_a_plane_crosses_or_touches_a_cylinder(height, touching):
+    pair = Primitive.of(PLANE, (0, 0, height), (0, 0, 1)), Primitive.of(CYLINDER, (0, 0, 0), (1, 0, 0), 0.5)
+    line = np.c_[np.linspace(-1, 1, 9), np.tile([np.sqrt(0.25 - height**2), height], (9, 1))]
+    starts = line + np.random.default_rng(0).normal(0, [0, 0.02, 0.02], line.shape)
+    contact = Contact(*pair, 0.5)
+    assert Meeting.of(pair, [contact] * touching).nearest(starts, 0.1) == pytest.approx(line, abs=1e-9)
+
+    def tilts(points):
+        return pair[0].offsets(points)[1] - pair[1].offsets(points)[1]
+
+    slopes = np.stack([(tilts(starts + step) - tilts(starts)) / 1e-7 for step in 1e-7 * np.eye(3)], axis=2)
+    assert contact.tilts(starts)[0] == pytest.approx(tilts(starts))
+    assert contact.tilts(starts)[1] == pytest.approx(slopes, abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS)

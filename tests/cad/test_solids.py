@@ -17,6 +17,7 @@ from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 from synthetic import UTM, sphere
 
 import surfrec
+from surfrec.cad.kernel import exchange
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid
 
@@ -173,3 +174,11 @@ def test_survey_coordinates_are_written_near_the_origin(tmp_path):
     assert solid.kinds == {"plane": 6, "cylinder": 1} and abs(mesh.bounds).max() < 1000
     middle = mesh.bounds.mean(axis=0) + saved.offset - 1000 * UTM
     assert middle == pytest.approx(parts.TURN @ [20, 15, 10], abs=0.01)
+
+
+def test_faces_are_known_again_in_any_order():
+    written = exchange.faces_of(shape := parts.drilled_block())
+    read = exchange.faces_of(exchange.read(exchange.written(shape, "mm")))
+    order = np.random.default_rng(0).permutation(len(read)).tolist()
+    assert exchange.places_among(read, written, 0.01) == sorted(order) != order
+    assert exchange.places_among([read[at] for at in order], written, 0.01) == order
