@@ -59,7 +59,7 @@ def judge(name: str, shape: Any, arguments: argparse.Namespace, folder: Path) ->
         points = rng.normal(points, arguments.noise * size)
     cloud, step, report = (folder / f"{name.replace(' ', '')}.{suffix}" for suffix in ("ply", "step", "json"))
     write_points(cloud, points)
-    run = timed([*SURFREC, "fit", cloud, "-o", step, "--report", report], 600)
+    run = timed([*SURFREC, "fit", cloud, "-o", step, "--report", report], arguments.limit)
     if run.failure or not (solid := json.loads(report.read_text())["solid"]):
         print(f"| {name} | {truth.faces} | {run.failure or 'facets only'} |", flush=True)
         return None
@@ -85,6 +85,7 @@ def main() -> None:
     parser.add_argument(
         "--turntable", action="store_true", help="scan from 14 sides, and do not sample evenly"
     )
+    parser.add_argument("--limit", type=float, default=600, metavar="SECONDS", help="for one part")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the clouds and the solids")
     arguments = parser.parse_args()
     silence()

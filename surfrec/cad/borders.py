@@ -7,6 +7,7 @@ import numpy as np
 from surfrec.cad.edges import with_contact
 from surfrec.cad.grow import BAND
 from surfrec.cad.meeting import Meeting, Surface
+from surfrec.cad.network import network_of
 from surfrec.cad.regions import FACET, SIDE, TILT, Regions, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.tidy import SMOOTH
@@ -93,6 +94,24 @@ def trim_slivers(regions: Regions) -> None:
         costs = _costs(regions, dict(enumerate(regions.primitives)), rim[rigid], labels[beyond[rigid]])
         fits[rigid] = costs < 2 * BAND
         labels[rim[fits]], thin[rim[fits]], rim = labels[beyond[fits]], False, rim[~fits]
+
+
+def bridge_strips(regions: Regions) -> None:
+    """Join the pieces of a face so narrow that the mesh lets its two neighbours touch, which they cannot."""
+    scene, skin, labels = regions.scene, regions.scene.skin, regions.labels
+    chains = [chain.path for chain in network_of(regions).chains if not chain.ring]
+    corners = sorted({int(end) for path in chains for end in path[[0, -1]]})
+    for path in (*chains, *np.array(corners, np.int32)[:, None]):
+        first, last = (labels[skin.fans(end)] for end in (path[:1], path[-1:]))
+        if len(met := np.unique(first)) != 3 or met[0] < 0 or not np.array_equal(met, np.unique(last)):
+            continue
+        places, fans = skin.vertices[path], skin.fans(path)
+        for strip in met.tolist():
+            meeting = Meeting.of(regions.primitives[side] for side in met if side != strip)
+            apart = np.median(meeting.gaps(meeting.nearest(places, skin.cell))) > scene.gap
+            if apart and abs(regions.primitives[strip].offsets(places)[0]).max() < scene.stray:
+                labels[fans] = strip
+                break
 
 
 def trim_tails(regions: Regions) -> None:

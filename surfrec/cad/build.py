@@ -7,7 +7,14 @@ import numpy as np
 
 from surfrec._runtime.progress import progress
 from surfrec.cad.assemble import Assembler, Fault
-from surfrec.cad.borders import clear_crumbs, fit_borders, follow_contacts, trim_slivers, trim_tails
+from surfrec.cad.borders import (
+    bridge_strips,
+    clear_crumbs,
+    fit_borders,
+    follow_contacts,
+    trim_slivers,
+    trim_tails,
+)
 from surfrec.cad.brep import Brep
 from surfrec.cad.charts import Charts
 from surfrec.cad.grow import find_primitives
@@ -49,6 +56,7 @@ def segment(scene: Scene) -> Regions:
     regions.settle()
     follow_contacts(regions)
     trim_slivers(regions)
+    bridge_strips(regions)
     return regions
 
 

@@ -11,6 +11,7 @@ from surfrec.cad.regions import FACET, FREE
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
 _CREEPING, _LONGEST_RUN = 2, 8
+_CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
 _EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
 
 
@@ -21,12 +22,15 @@ class Repairer:
         self._charts, self._regions, self._skin = charts, charts.regions, charts.skin
         self.tries = np.zeros(len(self._regions.labels), np.int8)
         self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
+        self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
 
     def repair(self, network: Network, faults: list[Fault]) -> None:
         before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
         for fault in faults:
             faces = [face for face in fault.faces if face != OUTSIDE]
             spot = self._spot(fault.places, [network.triangles[face] for face in faces])
+            if len(faces) == 1 and not len(fault.places):
+                spot = self._suspects(network, faces[0], before)
             face, tries = faces[0] if faces else network.face_of[spot[0]], int(before[spot].max())
             own, label = network.triangles[face], network.labels[face]
             is_chart = len(faces) < 2 and label >= len(self._regions.primitives)
@@ -46,6 +50,16 @@ class Repairer:
                     spot, tries = np.union1d(spot, ahead), 0
                 taken = self._free(network, spot, tries)
                 self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
+
+    def _suspects(self, network: Network, face: int, tries: np.ndarray) -> np.ndarray:
+        """Where a whole face is blamed. A primitive most likely fails at an earlier repair, if it has one."""
+        own = network.triangles[face]
+        if not self._regions.is_primitive(network.labels[face]) or self._spared[own].max() >= _CHANCES:
+            return own
+        self._spared[own] += 1
+        beyond = self._skin.across[own]
+        near = own[((beyond >= 0) & (tries[beyond] > 0)).any(axis=1)]
+        return near if len(near) else own
 
     def _ahead(self, network: Network, faces: list[int], spot: np.ndarray, run: int) -> np.ndarray:
         """Triangles along the borders of primitives that a fault creeps down, twice as far each time."""
