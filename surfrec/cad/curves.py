@@ -91,6 +91,6 @@ def _fitter(count: int, spans: int) -> np.ndarray:
 
 
 def _cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of two single vectors, in a twentieth of `np.cross`'s time."""
+    """Of two single vectors, without `np.cross`'s overhead."""
     (a, b, c), (x, y, z) = first.tolist(), second.tolist()
     return np.array([b * z - c * y, c * x - a * z, a * y - b * x])
