@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from surfrec.cad.primitives import CYLINDER, PLANE, SPHERE, square_to
+from surfrec.cad.kinds import CYLINDER, PLANE, SPHERE
+from surfrec.cad.primitives import square_to
 from surfrec.cad.regions import Regions
 from surfrec.cad.scene import Scene
 

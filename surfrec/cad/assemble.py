@@ -12,10 +12,11 @@ from surfrec.cad.charts import Charts
 from surfrec.cad.corners import Corners
 from surfrec.cad.edges import Edge, edge_along, passing_apart, smoothed, straight, with_contact
 from surfrec.cad.freeform import Draft, bent, draft
+from surfrec.cad.kinds import PLANE
 from surfrec.cad.meeting import Meeting, Surface
 from surfrec.cad.network import OUTSIDE, Loop, Network
 from surfrec.cad.outlines import crossings, cusps, vector_area
-from surfrec.cad.primitives import PLANE, Primitive
+from surfrec.cad.primitives import Primitive
 from surfrec.cad.regions import FACET
 from surfrec.cad.scene import grouped
 from surfrec.check._shells import find_shells

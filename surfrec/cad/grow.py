@@ -8,7 +8,8 @@ measures that part, the *bias*, whatever the noise is.
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec.cad.primitives import FREEDOMS, PLANE, Primitive, offset
+from surfrec.cad.kinds import FREEDOMS, PLANE, offset
+from surfrec.cad.primitives import Primitive
 from surfrec.cad.recognise import is_sound, recognise
 from surfrec.cad.scene import Scene
 from surfrec.geometry import PointTree

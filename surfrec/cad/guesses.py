@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec.cad.primitives import CONE, CYLINDER, PLANE, SPHERE, TORUS, Primitive
-from surfrec.geometry.vectors import along, cross, dot, minus, row
+from surfrec.cad.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
+from surfrec.cad.primitives import Primitive
+from surfrec.geometry.vectors import along, cross, dot, mean_of, minus, row, scaled
 
 _KINDS = PLANE, SPHERE, CYLINDER, CONE, CONE, TORUS, TORUS
 _ZERO = 0.0, 0.0, 0.0
@@ -47,14 +48,6 @@ def _times(matrix: Any, vector: Any) -> Any:
 
 
 @native
-def _mean(rows: np.ndarray) -> Any:
-    sums = _ZERO
-    for i in range(len(rows)):
-        sums = along(sums, row(rows, i), 1.0)
-    return along(_ZERO, sums, 1 / len(rows))
-
-
-@native
 def _scatter(first: np.ndarray, second: np.ndarray, centre: Any) -> Any:
     """The rows of `(first - centre).T @ (second - centre)`."""
     x = y = z = _ZERO
@@ -70,7 +63,7 @@ def _turned(matrix: Any, u: Any, v: Any) -> Any:
     of_u = _times(matrix, u)
     angle = np.arctan2(2 * dot(v, of_u), dot(u, of_u) - dot(v, _times(matrix, v))) / 2
     cos, sin = np.cos(angle), np.sin(angle)
-    return along(along(_ZERO, u, cos), v, sin), along(along(_ZERO, v, cos), u, -sin)
+    return along(scaled(u, cos), v, sin), along(scaled(v, cos), u, -sin)
 
 
 @native
@@ -95,7 +88,7 @@ def _solved(matrix: Any, axes: Any, right: Any) -> Any:
 @native
 def _ball(points: np.ndarray) -> Any:
     """The centre and radius of an algebraic fit of a sphere, or of a circle to points in a plane."""
-    mean, right, squares = _mean(points), _ZERO, 0.0
+    mean, right, squares = mean_of(points), _ZERO, 0.0
     for i in range(len(points)):
         local = minus(row(points, i), mean)
         right, squares = along(right, local, dot(local, local) / 2), squares + dot(local, local)
@@ -107,7 +100,7 @@ def _ball(points: np.ndarray) -> Any:
 @native
 def _circle(points: np.ndarray, axis: Any, work: np.ndarray) -> Any:
     """The centre and radius of the circle that points show along an axis, level with their mean."""
-    mean = _mean(points)
+    mean = mean_of(points)
     for i in range(len(points)):
         local = minus(row(points, i), mean)
         _put(work, i, along(local, axis, -dot(local, axis)))
@@ -123,7 +116,7 @@ def _about(points: np.ndarray, work: np.ndarray, numbers: np.ndarray) -> None:
         local = minus(row(points, i), origin)
         out = along(local, axis, -dot(local, axis))
         _put(work, i, (np.sqrt(dot(out, out)), dot(local, axis), 0.0))
-    mean, (middle, tube) = _mean(work), _ball(work)
+    mean, (middle, tube) = mean_of(work), _ball(work)
     wide, high, _ = _axes(_scatter(work, work, mean))[0]
     _write(numbers, 0, along(origin, axis, mean[1]), axis, mean[0], 0.0)
     _write(numbers, 1, along(origin, axis, mean[1]), axis, mean[0], np.arctan(wide / high))
@@ -146,20 +139,20 @@ def _axis_of_revolution(points: np.ndarray, normals: np.ndarray, centre: Any, mo
 
 @inlined
 def _mixture(rows: Any, weights: Any) -> Any:
-    return along(along(along(_ZERO, rows[0], weights[0]), rows[1], weights[1]), rows[2], weights[2])
+    return along(along(scaled(rows[0], weights[0]), rows[1], weights[1]), rows[2], weights[2])
 
 
 @inlined
 def _torus_of_tube(points: np.ndarray, normals: np.ndarray, work: np.ndarray) -> Any:
     """A short piece of a torus shows its axis badly, but its tube well."""
-    mean, product, square = _mean(normals), 0.0, 1e-30
+    mean, product, square = mean_of(normals), 0.0, 1e-30
     way = _axes(_scatter(normals, normals, mean))[0]
     for i in range(len(points)):
         turn = dot(minus(row(normals, i), mean), way)
         product, square = product + turn * dot(row(points, i), way), square + turn * turn
     for i in range(len(points)):
         _put(work, i, along(row(points, i), row(normals, i), -product / square))
-    axis = _axes(_scatter(work, work, _mean(work)))[2]
+    axis = _axes(_scatter(work, work, mean_of(work)))[2]
     middle, radius = _circle(work, axis, work)
     return middle, axis, radius, abs(product / square)
 
@@ -167,7 +160,7 @@ def _torus_of_tube(points: np.ndarray, normals: np.ndarray, work: np.ndarray) ->
 @native
 def _guess(points: np.ndarray, normals: np.ndarray, work: np.ndarray, numbers: np.ndarray) -> None:
     """The rows of `_KINDS`, with a spare cylinder as the fifth."""
-    centre = _mean(points)
+    centre = mean_of(points)
     _write(numbers, 0, centre, _axes(_scatter(points, points, centre))[2], 0.0, 0.0)
     middle, radius = _ball(points)
     _write(numbers, 1, middle, (0.0, 0.0, 1.0), radius, 0.0)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from surfrec.cad.brep import Brep, BrepFace
+from surfrec.cad.kinds import CONE, CYLINDER, NAMES, PLANE, SPHERE
 from surfrec.cad.patch import Patch
-from surfrec.cad.primitives import CONE, CYLINDER, NAMES, PLANE, SPHERE
 from surfrec.cad.scene import grouped
 
 KINDS = ("plane", "cylinder", "cone", "sphere", "torus", "spline", "facet")

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
+from surfrec.cad.kinds import offset_in
 from surfrec.cad.patch import Patch
-from surfrec.cad.primitives import Primitive, offset_in, table_of
+from surfrec.cad.primitives import Primitive, table_of
 from surfrec.geometry.vectors import along, minus, row
 
 Surface = Primitive | Patch
@@ -15,6 +16,8 @@ Surface = Primitive | Patch
 _PULL = 0.03  # towards the start. Surfaces that cross at under 10 degrees or so do not say where they meet
 _PINNED = 1.0
 _SIDEWAYS = 0.1  # the weight of a distance from a line of contact, against one from a surface
+_DAMPING = 1e-7  # keeps a point from sliding along an edge
+_CONTACT_DAMPING = 1e-5  # more, as the rows of a line of contact are finite differences
 _STEPS, _NUDGE, _SETTLED = 24, 1e-6, 1e-13
 
 
@@ -134,7 +137,7 @@ def _settle(
 ) -> None:  # fmt: skip
     for _ in range(_STEPS):
         _linearise(table, radii, points, rows, misses)
-        if _step(rows, misses, 1e-5 if len(radii) else 1e-7, still, reach, points) < _SETTLED:
+        if _step(rows, misses, _CONTACT_DAMPING if len(radii) else _DAMPING, still, reach, points) < _SETTLED:
             break
 
 

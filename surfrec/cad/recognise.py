@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from surfrec.cad.guesses import about, guesses
-from surfrec.cad.primitives import CONE, CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS, Primitive
+from surfrec.cad.kinds import CONE, CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.primitives import Primitive
 
 _WIDEST = 30.0  # diagonals: a larger radius cannot be told from a straight line
 _FLATTEST = np.radians(89.5)  # half a cone's apex angle
@@ -13,9 +14,12 @@ _PER_FREEDOM = 7.0  # of misfit, that one more parameter must gain; chance gives
 _PER_POINT = 0.04  # of misfit: a systematic error of a fifth of the noise is no reason for another kind
 
 
-def slack(count: int, freedoms: int = 1) -> float:
-    """How much worse a model with so many fewer parameters may fit so many points, and still be preferred."""
-    return _PER_FREEDOM * freedoms + _PER_POINT * count
+def slack(count: int, freedoms: int = 1, warp: float = 0.0) -> float:
+    """How much worse a model with so many fewer parameters may fit so many points, and still be preferred.
+
+    `warp` is what the errors of the part and the scanner may add to each point's misfit.
+    """
+    return _PER_FREEDOM * freedoms + (_PER_POINT + warp) * count
 
 
 def recognise(
@@ -25,6 +29,7 @@ def recognise(
     known: tuple[Primitive, ...] = (),
     *,
     thorough: bool = True,
+    warp: float = 0.0,
 ) -> Primitive:
     """The simplest primitive that fits about as well as any. The `known` ones are tried as starts too."""
     best: dict[int, tuple[Primitive, float]] = {}
@@ -39,19 +44,19 @@ def recognise(
     with np.errstate(all="ignore"):
         attempt((*known, *guesses(points, normals)))
         # A short arc of a cone hardly shows its axis, and a torus or a sphere may fit in its stead.
-        if thorough and _simplest(best, len(points)) in (SPHERE, TORUS):
+        if thorough and _simplest(best, len(points), warp) in (SPHERE, TORUS):
             attempt(about(best[TORUS][0].origin, best[TORUS][0].axis, points)[1:2] if TORUS in best else ())
             attempt(_cones_like(best[CYLINDER][0], points.mean(axis=0)) if CYLINDER in best else ())
     # Designers draw far more chamfers than spheres, and a narrow ring could be either.
     if SPHERE in best and CONE in best and best[CONE][1] < best[SPHERE][1]:
         del best[SPHERE]
-    return best[_simplest(best, len(points))][0].facing(points, normals)
+    return best[_simplest(best, len(points), warp)][0].facing(points, normals)
 
 
-def _simplest(best: dict[int, tuple[Primitive, float]], count: int) -> int:
+def _simplest(best: dict[int, tuple[Primitive, float]], count: int, warp: float) -> int:
     def bar(kind: int) -> float:
         return min(
-            (cost + slack(count, other - kind) for other, (_, cost) in best.items() if other > kind),
+            (cost + slack(count, other - kind, warp) for other, (_, cost) in best.items() if other > kind),
             default=np.inf,
         )
 

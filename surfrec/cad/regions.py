@@ -1,6 +1,6 @@
 """Which primitive each triangle of the mesh belongs to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.threads import in_ranges
 from surfrec.cad.grow import BAND
-from surfrec.cad.primitives import Primitive, offset_in, table_of
+from surfrec.cad.kinds import offset_in
+from surfrec.cad.primitives import Primitive, table_of
 from surfrec.cad.scene import Scene, Skin, grouped
 from surfrec.geometry.vectors import dot, row
 
@@ -26,11 +27,15 @@ _FEWEST_POINTS = 5  # on a face of a primitive that has a larger one
 
 @dataclass(eq=False)
 class Regions:
-    """A label for each triangle: `FREE`, `FACET`, a primitive's number, or a higher one for a patch."""
+    """A label for each triangle: `FREE`, `FACET`, a primitive's number, or a higher one for a patch.
+
+    `warp` is the mean squared residual, in noise levels, that a designed face may owe to errors of form.
+    """
 
     scene: Scene
     primitives: list[Primitive]
     labels: np.ndarray
+    warp: float = 0.0
 
     @classmethod
     def voted(cls, scene: Scene, primitives: list[Primitive], owners: np.ndarray) -> "Regions":
@@ -52,6 +57,18 @@ class Regions:
             own[abs(primitive.offsets(scene.points[own])[0]) < (BAND + 1) * scene.noise[own]]
             for primitive, own in zip(self.primitives, groups, strict=True)
         ]
+
+    def beside(self, triangles: np.ndarray) -> np.ndarray:
+        """The numbers of the primitives across the sides of some triangles."""
+        beyond = self.scene.skin.across[triangles]
+        labels = np.unique(self.labels[beyond[beyond >= 0]])
+        return labels[self.is_primitive(labels)]
+
+    def misses(self, labels: Iterable[int], points: np.ndarray) -> np.ndarray:
+        """The distances of some of the scene's points from the nearest of some primitives."""
+        places = self.scene.points[points]
+        gaps = [abs(self.primitives[label].offsets(places)[0]) for label in labels]
+        return np.min([np.full(len(points), np.inf), *gaps], axis=0)
 
     def settle(self) -> None:
         """Move the borders to where the primitives fit best, and give islands to their neighbours."""

@@ -3,7 +3,8 @@
 Everything is centred, and scaled to a diagonal of 1.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,10 +45,8 @@ class Skin:
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
         centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3
         order = spatial_order(centres.astype(np.float32))
-        self.vertices, self.faces, self.centres = vertices, faces[order].astype(np.int32), centres[order]
-        a, b, c = vertices[self.faces.T]
-        doubled = np.cross(b - a, c - a)
-        self.normals, self.areas = unit(doubled), np.sqrt(dot(doubled, doubled)) / 2
+        self.faces = faces[order].astype(np.int32)
+        self._place(vertices)
         self.cell = float(np.sqrt(2.5 * self.areas.mean()))
         self.tails, self.heads = self.faces.ravel(), self.faces[:, [1, 2, 0]].ravel()
         keys = np.minimum(self.tails, self.heads).astype(np.int64) << 32 | np.maximum(self.tails, self.heads)
@@ -56,7 +55,18 @@ class Skin:
         self.twins = np.full(len(keys), -1, np.int32)
         self.twins[order[pairs]], self.twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
         self.across = (self.twins // 3).reshape(-1, 3)
+
+    def _place(self, vertices: np.ndarray) -> None:
+        a, b, c = vertices[self.faces.T]
+        doubled = np.cross(b - a, c - a)
+        self.vertices, self.centres = vertices, (a + b + c) / 3
+        self.normals, self.areas = unit(doubled), np.sqrt(dot(doubled, doubled)) / 2
         self._tree = TriangleTree(vertices.astype(np.float32), self.faces)
+
+    def moved(self, vertices: np.ndarray) -> "Skin":
+        """The same triangles in the same order, between other vertices."""
+        (skin := copy(self))._place(vertices)
+        return skin
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's distance from the mesh, and the nearest triangle."""
@@ -139,6 +149,13 @@ class Scene:
         tolerance = max(tolerance / frame.scale / _STATED, usual / 2) if tolerance else max(usual, _TOLERANCE)
         noise = np.maximum(noise, _FORM_ERROR * tolerance)
         return cls(frame, skin, points, measured, gaps, under, skin.normals[under], noise, tolerance)
+
+    def moved(self, vertices: np.ndarray) -> "Scene":
+        """With the mesh's vertices elsewhere. The points that stand in for them follow."""
+        skin, points = self.skin.moved(vertices), self.points.copy()
+        shifted = (skin.centres != self.skin.centres).any(axis=1)[self.under] & ~self.measured
+        points[shifted] = skin.centres[self.under[shifted]]
+        return replace(self, skin=skin, points=points, normals=skin.normals[self.under])
 
     @property
     def stated_tolerance(self) -> float:

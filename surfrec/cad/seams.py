@@ -4,7 +4,8 @@ import numpy as np
 
 from surfrec.cad.brep import Brep, BrepFace
 from surfrec.cad.curves import CIRCLE, Curve
-from surfrec.cad.primitives import PLANE, SPHERE, Primitive, square_to
+from surfrec.cad.kinds import PLANE, SPHERE
+from surfrec.cad.primitives import Primitive, square_to
 from surfrec.geometry.rows import unit
 
 _SAMPLES = 65

@@ -10,7 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from surfrec.cad.adjustment import Adjustment, Equality
-from surfrec.cad.primitives import CONE, CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS, Primitive, square_to
+from surfrec.cad.kinds import CONE, CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.primitives import Primitive, square_to
 from surfrec.cad.recognise import is_sound, slack
 from surfrec.cad.regions import Regions, shared_borders
 from surfrec.cad.tangency import SIZES, tangency, with_sizes
@@ -30,10 +31,10 @@ def snap(regions: Regions) -> None:
         return
     data = [(regions.scene.points[members[i]], regions.scene.noise[members[i]]) for i in order]
     before = [regions.primitives[i].centred(own[0].mean(axis=0)) for i, own in zip(order, data, strict=True)]
-    counts = [len(points) for points, _ in data]
-    axes = _directions(before, data, counts)
+    slacks = [slack(len(points), 0, regions.warp) for points, _ in data]
+    axes = _directions(before, data, slacks)
     turned = [_turned(one, axis, own) for one, axis, own in zip(before, axes, data, strict=True)]
-    sizes = _Sizes([one for one, _ in turned], [root for _, root in turned], counts, regions.scene.tolerance)
+    sizes = _Sizes([one for one, _ in turned], [root for _, root in turned], slacks, regions.scene.tolerance)
     sizes.share_axes()
     skin, row = regions.scene.skin, {label: row for row, label in enumerate(order)}
     for a, b, edges in sorted(shared_borders(skin, regions.labels), key=lambda border: -len(border[2])):
@@ -41,7 +42,9 @@ def snap(regions: Regions) -> None:
             sizes.touch(row[a], row[b], skin.vertices[skin.tails[edges]])
     sizes.share_sizes()
     for label, old, new, own in zip(order, before, sizes.result(), data, strict=True):
-        if is_sound(new) and new.misfit(*own) < old.misfit(*own) + _WORST * len(own[0]) + slack(0, 8):
+        if is_sound(new) and new.misfit(*own) < old.misfit(*own) + (_WORST + 2 * regions.warp) * len(
+            own[0]
+        ) + slack(0, 8):
             regions.primitives[label] = new
 
 
@@ -69,7 +72,7 @@ def _leaders(rows: Iterable[int], joins: Callable[[int, int], bool]) -> dict[int
     return found
 
 
-def _directions(primitives: list[Primitive], data: list[tuple], counts: list[int]) -> np.ndarray:
+def _directions(primitives: list[Primitive], data: list[tuple], slacks: list[float]) -> np.ndarray:
     roots = []
     for one, own in zip(primitives, data, strict=True):
         across = square_to(one.axis)
@@ -84,7 +87,7 @@ def _directions(primitives: list[Primitive], data: list[tuple], counts: list[int
             return False
         across = square_to(axes[a])
         return adjustment.offer(
-            a, b, lambda p, q: across @ (p / (p @ axes[a]) - q / (q @ axes[a])), slack(counts[b], 0)
+            a, b, lambda p, q: across @ (p / (p @ axes[a]) - q / (q @ axes[a])), slacks[b]
         )
 
     rows = [row for row, one in enumerate(primitives) if one.kind != SPHERE]
@@ -93,7 +96,7 @@ def _directions(primitives: list[Primitive], data: list[tuple], counts: list[int
     for a, b in sorted(combinations(range(len(distinct)), 2), key=lambda pair: pair[::-1]):
         a, b = distinct[a], distinct[b]
         if abs(axes[a] @ axes[b]) < _NEAR_ANGLE:
-            adjustment.offer(a, b, lambda p, q: np.array([p @ q]), slack(min(counts[a], counts[b]), 0))
+            adjustment.offer(a, b, lambda p, q: np.array([p @ q]), min(slacks[a], slacks[b]))
     exact = adjustment.exact()
     for row, leader in leaders.items():
         axes[row] = exact[leader] * np.sign(exact[leader] @ axes[row]) / np.linalg.norm(exact[leader])
@@ -115,15 +118,15 @@ class _Sizes:
     """Relations between the places and sizes of primitives whose directions are settled."""
 
     def __init__(
-        self, primitives: list[Primitive], roots: list[np.ndarray], counts: list[int], tolerance: float
+        self, primitives: list[Primitive], roots: list[np.ndarray], slacks: list[float], tolerance: float
     ) -> None:
-        self.primitives, self.counts, self.near = primitives, counts, _NEAR * tolerance
+        self.primitives, self.slacks, self.near = primitives, slacks, _NEAR * tolerance
         self.adjustment = Adjustment(np.array([one.numbers[SIZES] for one in primitives]), roots)
 
     def offer(self, a: int, b: int, equality: Equality) -> bool:
         if abs(equality(*self.adjustment.values[[a, b]])).max() > self.near:
             return False
-        return self.adjustment.offer(a, b, equality, slack(min(self.counts[a], self.counts[b]), 0))
+        return self.adjustment.offer(a, b, equality, min(self.slacks[a], self.slacks[b]))
 
     def of_kinds(self, *kinds: int) -> list[int]:
         return [row for kind in kinds for row, one in enumerate(self.primitives) if one.kind == kind]

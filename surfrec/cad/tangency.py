@@ -8,7 +8,8 @@ run into each other if their spines do.
 import numpy as np
 
 from surfrec.cad.adjustment import Equality
-from surfrec.cad.primitives import CYLINDER, SPHERE, TORUS, Primitive, square_to
+from surfrec.cad.kinds import CYLINDER, SPHERE, TORUS
+from surfrec.cad.primitives import Primitive, square_to
 from surfrec.geometry.rows import unit
 
 SIZES = [0, 1, 2, 6, 7]

@@ -3,11 +3,13 @@
 import numpy as np
 
 from surfrec._runtime.threads import parallel_map
+from surfrec.cad.grow import BAND
 from surfrec.cad.guesses import about
-from surfrec.cad.primitives import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS, Primitive
+from surfrec.cad.kinds import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.primitives import Primitive
 from surfrec.cad.recognise import is_sound, recognise, slack
 from surfrec.cad.regions import FREE, Regions, shared_borders
-from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.scene import grouped
 from surfrec.geometry.rows import dot
 
 SMOOTH = float(np.cos(np.radians(15)))
@@ -18,6 +20,8 @@ _SAMPLE, _PAIR_SAMPLE = 3000, 500
 _TANGENT = float(np.cos(np.radians(4)))
 _FIRM = 0.5  # of its border, along which a small face must meet creases, or faces that it is tangent to
 _LARGE = 0.01  # of the area
+_FEWEST_ADOPTED = 100  # points
+_MOST_WARP = 1.0  # beyond the noise, a departure can be seen in the points and is taken for shape
 _ROUND = 0.65  # the length of the mean normal over half a turn; chance fits reach less far round
 
 
@@ -27,9 +31,12 @@ def tidy(regions: Regions) -> None:
         _free_chance_fits(regions)
         if turn:
             _split(regions)
-        _recognise_again(regions, members := regions.members())
+        regions.warp = _warp(regions, members := regions.members())
+        _recognise_again(regions, members)
         _merge(regions, members)
         _drop_needless(regions)
+        if regions.warp:
+            _adopt_warped(regions)
         regions.settle()
     _free_chance_fits(regions)
     _renumber(regions)
@@ -41,11 +48,51 @@ def tidy(regions: Regions) -> None:
     _borrow_axes(regions, members)
 
 
+def _warp(regions: Regions, members: list[np.ndarray]) -> float:
+    """From the squared bias of the usual face: the part of its residuals that neighbouring points share.
+
+    A made part is never quite true, nor are its scans aligned exactly. Its flats would else come back as
+    shallow cones, and its fillets would not be tangent.
+    """
+    scene, biases, counts = regions.scene, [0.0], [1]
+    for primitive, own in zip(regions.primitives, members, strict=True):
+        if len(own) > _PAIR_SAMPLE:
+            points, noise = scene.points[own], scene.noise[own]
+            residuals = primitive.fitted(*scene.sample(own, _SAMPLE)[::2])[0].offsets(points)[0] / noise
+            biases.append(np.mean(residuals[1:] * residuals[:-1]) - 1 / np.sqrt(len(own)))
+            counts.append(len(own))
+    usual = np.median(np.repeat(biases, counts))
+    return float(np.clip(BAND**2 * usual, 0, _MOST_WARP))
+
+
+def _adopt_warped(regions: Regions) -> None:
+    """Give each free piece to its neighbours, or to a new primitive, if the warp explains the difference.
+
+    The wall of a hole is seen at a glancing angle from several sides, so it has the scan's worst errors.
+    """
+    scene, labels = regions.scene, regions.labels
+    piece, count = scene.skin.pieces(labels)
+    limit = scene.tolerance * (1 + np.sqrt(regions.warp))
+    for triangles, own in zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True):
+        if labels[triangles[0]] != FREE or len(own := own[scene.measured[own]]) < _FEWEST_ADOPTED:
+            continue
+        misses = regions.misses(regions.beside(triangles), own)
+        if np.quantile(misses, 0.99) < limit:
+            regions.give_away(triangles)
+            continue
+        found = recognise(*scene.sample(own, _SAMPLE), warp=regions.warp)
+        if np.quantile(np.minimum(misses, abs(found.offsets(scene.points[own])[0])), 0.99) < limit:
+            labels[triangles] = len(regions.primitives)
+            regions.primitives.append(found)
+
+
 def _recognise_again(regions: Regions, members: list[np.ndarray]) -> None:
     def one(number: int) -> Primitive:
         own, known = members[number], regions.primitives[number]
         enough = len(own) > 2 * FREEDOMS[PLANE]
-        return recognise(*regions.scene.sample(own, _SAMPLE), (known,)) if enough else known
+        return (
+            recognise(*regions.scene.sample(own, _SAMPLE), (known,), warp=regions.warp) if enough else known
+        )
 
     regions.primitives = parallel_map(one, range(len(members)))
 
@@ -112,7 +159,7 @@ def _split(regions: Regions) -> None:
         way = np.linalg.eigh(np.cov(points.T))[1][:, 2]
         cuts = np.quantile(along := points @ way, np.arange(1, 8) / 8)
         sides = [(along < cut, along >= cut) for cut in cuts]
-        bar = whole.fitted(points, noise)[1] - slack(len(points) // 2, FREEDOMS[whole.kind])
+        bar = whole.fitted(points, noise)[1] - slack(len(points) // 2, FREEDOMS[whole.kind], 2 * regions.warp)
         if (
             min(sum(whole.fitted(points[side], noise[side])[1] for side in pair) for pair in sides[1::2])
             > bar
@@ -150,7 +197,7 @@ def _merge(regions: Regions, members: list[np.ndarray]) -> None:
         a, b = into[list(pair)]
         if a == b or not (len(members[a]) and len(members[b])):
             return None
-        return _one_for_both(regions.scene, (primitives[a], primitives[b]), (members[a], members[b]))
+        return _one_for_both(regions, (primitives[a], primitives[b]), (members[a], members[b]))
 
     # Most pairs stay apart, so all are tried at once, and those that a merge has changed are tried again.
     changed: set[int] = set()
@@ -163,13 +210,14 @@ def _merge(regions: Regions, members: list[np.ndarray]) -> None:
 
 
 def _one_for_both(
-    scene: Scene, pair: tuple[Primitive, Primitive], members: tuple[np.ndarray, np.ndarray]
+    regions: Regions, pair: tuple[Primitive, Primitive], members: tuple[np.ndarray, np.ndarray]
 ) -> Primitive | None:
-    samples = [scene.sample(own, _PAIR_SAMPLE) for own in members]
+    samples = [regions.scene.sample(own, _PAIR_SAMPLE) for own in members]
     points, normals, noise = (np.concatenate(columns) for columns in zip(*samples, strict=True))
-    both = recognise(points, normals, noise, pair)
+    both = recognise(points, normals, noise, pair, warp=regions.warp)
     for one, (points, _, noise) in zip(pair, samples, strict=True):
-        if both.misfit(points, noise) > one.misfit(points, noise) + 2 * slack(len(points), 2):
+        allowed = slack(len(points), 2) + slack(len(points), 2, regions.warp)
+        if both.misfit(points, noise) > one.misfit(points, noise) + allowed:
             return None
     return both
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfrec._runtime.jit import inlined
+from surfrec._runtime.jit import inlined, native
 
 Vector = tuple[float, float, float]
 
@@ -24,6 +24,11 @@ def along(a: Vector, step: Vector, amount: float) -> Vector:
 
 
 @inlined
+def scaled(a: Vector, amount: float) -> Vector:
+    return amount * a[0], amount * a[1], amount * a[2]
+
+
+@inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -31,3 +36,11 @@ def dot(a: Vector, b: Vector) -> float:
 @inlined
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@native
+def mean_of(rows: np.ndarray) -> Vector:
+    sums = 0.0, 0.0, 0.0
+    for i in range(len(rows)):
+        sums = along(sums, row(rows, i), 1.0)
+    return scaled(sums, 1 / len(rows))

@@ -5,8 +5,9 @@ from scipy.spatial.transform import Rotation
 
 from surfrec.cad.adjustment import Adjustment
 from surfrec.cad.guesses import about, guesses
+from surfrec.cad.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
 from surfrec.cad.meeting import Contact, Meeting
-from surfrec.cad.primitives import CONE, CYLINDER, PLANE, SPHERE, TORUS, Primitive
+from surfrec.cad.primitives import Primitive
 from surfrec.cad.recognise import recognise
 
 KINDS = [PLANE, SPHERE, CYLINDER, CONE, TORUS]

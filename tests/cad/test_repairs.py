@@ -12,8 +12,8 @@ import surfrec
 from surfrec.cad.assemble import Fault
 from surfrec.cad.borders import bridge_strips
 from surfrec.cad.charts import Charts
+from surfrec.cad.kinds import CYLINDER
 from surfrec.cad.network import network_of
-from surfrec.cad.primitives import CYLINDER
 from surfrec.cad.repair import Repairer
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid

@@ -5,11 +5,12 @@ from scipy.interpolate import BSpline, NdBSpline
 from scipy.spatial.transform import Rotation
 
 from surfrec.cad.curves import ARC, Curve, knots, spline_through
+from surfrec.cad.kinds import PLANE
 from surfrec.cad.lumps import far_from, without_lumps
 from surfrec.cad.meeting import _step
 from surfrec.cad.outlines import crossings
 from surfrec.cad.patch import Patch, Targets
-from surfrec.cad.primitives import PLANE, Primitive
+from surfrec.cad.primitives import Primitive
 
 AXES = Rotation.from_rotvec([0.4, 1.0, -0.2]).as_matrix()
 

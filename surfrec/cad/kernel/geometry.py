@@ -20,8 +20,9 @@ from OCP.GeomAbs import GeomAbs_Cone, GeomAbs_Cylinder
 from OCP.gp import gp_Ax2, gp_Ax3, gp_Dir, gp_Pnt, gp_Pnt2d
 
 from surfrec.cad.curves import CIRCLE, LINE, SPLINE, Curve
+from surfrec.cad.kinds import CONE, CYLINDER, PLANE, SPHERE
 from surfrec.cad.patch import Patch
-from surfrec.cad.primitives import CONE, CYLINDER, PLANE, SPHERE, Primitive
+from surfrec.cad.primitives import Primitive
 
 try:
     from OCP.collections import Array1_double, Array1_gp_Pnt, Array1_gp_Pnt2d, Array1_int, Array2_gp_Pnt

@@ -31,9 +31,9 @@ from surfrec.cad.kernel.geometry import (
     seam_curve,
     shadow,
 )
+from surfrec.cad.kinds import PLANE
 from surfrec.cad.meeting import Surface
 from surfrec.cad.patch import Patch
-from surfrec.cad.primitives import PLANE
 from surfrec.cad.seams import with_seams
 
 _PRECISION = 1e-7  # the kernel's own
