@@ -53,7 +53,10 @@ def judge(name: str, shape: Any, arguments: argparse.Namespace, folder: Path) ->
     truth.mesh.vertices -= truth.mesh.bounds.mean(axis=0)
     if arguments.turntable:
         unit_sized = truth.mesh.copy().apply_scale(1 / size)
-        points = size * turntable(unit_sized, rng, pixels=360, noise=arguments.noise).points
+        scan = turntable(
+            unit_sized, rng, pixels=360, noise=arguments.noise, misalignment=arguments.misalignment
+        )
+        points = size * scan.points
     else:
         points = trimesh.sample.sample_surface(truth.mesh, arguments.points, seed=0)[0]
         points = rng.normal(points, arguments.noise * size)
@@ -85,6 +88,7 @@ def main() -> None:
     parser.add_argument(
         "--turntable", action="store_true", help="scan from 14 sides, and do not sample evenly"
     )
+    parser.add_argument("--misalignment", type=float, default=0.0, help="of those sides, in diagonals")
     parser.add_argument("--limit", type=float, default=600, metavar="SECONDS", help="for one part")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the clouds and the solids")
     arguments = parser.parse_args()

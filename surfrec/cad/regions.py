@@ -22,6 +22,7 @@ _FREE_COST = 3.0
 _FREE_RINGS = 2  # that a free-form region may take from the primitives round it
 SIDE = 0.6  # the cost of each side that has another label beyond it
 _SWEEPS = 12
+_SEEN = 0.25  # of the points on a primitive: if more were measured, the stand-ins are left out
 _FEWEST_POINTS = 5  # on a face of a primitive that has a larger one
 
 
@@ -51,12 +52,22 @@ class Regions:
 
     def members(self) -> list[np.ndarray]:
         """For each primitive, the points over its triangles that lie on it."""
-        scene = self.scene
+        scene, found = self.scene, []
         groups = grouped(self.labels[scene.under], len(self.primitives))
-        return [
-            own[abs(primitive.offsets(scene.points[own])[0]) < (BAND + 1) * scene.noise[own]]
-            for primitive, own in zip(self.primitives, groups, strict=True)
-        ]
+        for primitive, own in zip(self.primitives, groups, strict=True):
+            own = own[abs(primitive.offsets(scene.points[own])[0]) < (BAND + 1) * scene.noise[own]]
+            measured = own[scene.measured[own]]
+            found.append(measured if len(measured) > _SEEN * len(own) else own)
+        return found
+
+    def vertex_gaps(self) -> np.ndarray:
+        """Each vertex's distance from the farthest of its primitives."""
+        skin = self.scene.skin
+        gaps = np.zeros(len(skin.vertices))
+        for primitive, own in zip(self.primitives, grouped(self.labels, len(self.primitives)), strict=True):
+            corners = skin.faces[own].ravel()
+            gaps[corners] = np.maximum(gaps[corners], abs(primitive.offsets(skin.vertices[corners])[0]))
+        return gaps
 
     def beside(self, triangles: np.ndarray) -> np.ndarray:
         """The numbers of the primitives across the sides of some triangles."""

@@ -6,12 +6,13 @@ from scipy.spatial import cKDTree
 from surfrec.cad.assemble import Fault
 from surfrec.cad.charts import Charts
 from surfrec.cad.network import OUTSIDE, Network
-from surfrec.cad.regions import FACET, FREE
+from surfrec.cad.regions import FACET, FREE, Regions
 
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
 _CREEPING, _LONGEST_RUN = 2, 8
 _CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
+_SAG = 0.25  # of `Scene.stray`: how far off its primitive a sag ends
 _EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
 
 
@@ -23,6 +24,7 @@ class Repairer:
         self.tries = np.zeros(len(self._regions.labels), np.int8)
         self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
         self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
+        self._sags = _sags(self._regions)
 
     def repair(self, network: Network, faults: list[Fault]) -> None:
         before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
@@ -90,6 +92,9 @@ class Repairer:
     def _free(self, network: Network, spot: np.ndarray, tries: int) -> np.ndarray:
         labels = self._regions.labels
         taken = self._skin.around(spot, 2 + min(tries % _LAST_TRY, 3) - (tries >= _LAST_TRY))
+        if len(sags := np.setdiff1d(self._sags[taken], -1)):
+            sagging = np.flatnonzero(np.isin(self._sags, sags))
+            labels[sagging[labels[sagging] != FACET]], self._sags[sagging] = FREE, -1
         self._count(taken, tries)
         for face, count in zip(*np.unique(network.face_of[taken], return_counts=True), strict=True):
             own = network.triangles[face]
@@ -99,3 +104,14 @@ class Repairer:
                 self._count(own, 0)
         labels[taken] = np.where((labels[taken] == FACET) | (tries >= _LAST_TRY), FACET, FREE)
         return taken
+
+
+def _sags(regions: Regions) -> np.ndarray:
+    """Number the pieces of the mesh that hang far off their primitives; the rest is -1.
+
+    No edge can be made across one, so a repair that touches it must take it whole.
+    """
+    skin, stray = regions.scene.skin, regions.scene.stray
+    gaps = regions.vertex_gaps()[skin.faces].min(axis=1)
+    piece = skin.pieces(gaps > _SAG * stray)[0]
+    return np.where(np.isin(piece, piece[gaps > stray]), piece, -1)

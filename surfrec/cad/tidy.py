@@ -3,13 +3,13 @@
 import numpy as np
 
 from surfrec._runtime.threads import parallel_map
-from surfrec.cad.grow import BAND
 from surfrec.cad.guesses import about
 from surfrec.cad.kinds import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
 from surfrec.cad.primitives import Primitive
 from surfrec.cad.recognise import is_sound, recognise, slack
 from surfrec.cad.regions import FREE, Regions, shared_borders
 from surfrec.cad.scene import grouped
+from surfrec.geometry import spatial_order
 from surfrec.geometry.rows import dot
 
 SMOOTH = float(np.cos(np.radians(15)))
@@ -20,7 +20,10 @@ _SAMPLE, _PAIR_SAMPLE = 3000, 500
 _TANGENT = float(np.cos(np.radians(4)))
 _FIRM = 0.5  # of its border, along which a small face must meet creases, or faces that it is tangent to
 _LARGE = 0.01  # of the area
-_FEWEST_ADOPTED = 100  # points
+_FEWEST_ADOPTED, _OUTLYING = 100, 0.01  # points of a free piece, and the share that may be farther off
+_RUN = 64  # neighbouring points whose mean residual is taken
+_WARP = 60.0  # times the usual face's: each fit absorbs most of a smooth warp, and some faces have far more
+_LEAST_BIAS = 0.002  # a twentieth of the noise, squared
 _MOST_WARP = 1.0  # beyond the noise, a departure can be seen in the points and is taken for shape
 _ROUND = 0.65  # the length of the mean normal over half a turn; chance fits reach less far round
 
@@ -58,11 +61,14 @@ def _warp(regions: Regions, members: list[np.ndarray]) -> float:
     for primitive, own in zip(regions.primitives, members, strict=True):
         if len(own) > _PAIR_SAMPLE:
             points, noise = scene.points[own], scene.noise[own]
-            residuals = primitive.fitted(*scene.sample(own, _SAMPLE)[::2])[0].offsets(points)[0] / noise
-            biases.append(np.mean(residuals[1:] * residuals[:-1]) - 1 / np.sqrt(len(own)))
+            gaps, normals = primitive.fitted(*scene.sample(own, _SAMPLE)[::2])[0].offsets(points)
+            # Runs follow the face. In space they would gather the points that have the same noise.
+            residuals = (gaps / noise)[spatial_order((points - gaps[:, None] * normals).astype(np.float32))]
+            means = residuals[: len(own) // _RUN * _RUN].reshape(-1, _RUN).mean(axis=1)
+            biases.append(np.mean(means[1:] * means[:-1]) - np.mean(means**2) / np.sqrt(len(means)))
             counts.append(len(own))
     usual = np.median(np.repeat(biases, counts))
-    return float(np.clip(BAND**2 * usual, 0, _MOST_WARP))
+    return float(min(_WARP * usual, _MOST_WARP)) if usual > _LEAST_BIAS else 0.0
 
 
 def _adopt_warped(regions: Regions) -> None:
@@ -76,12 +82,12 @@ def _adopt_warped(regions: Regions) -> None:
     for triangles, own in zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True):
         if labels[triangles[0]] != FREE or len(own := own[scene.measured[own]]) < _FEWEST_ADOPTED:
             continue
-        misses = regions.misses(regions.beside(triangles), own)
-        if np.quantile(misses, 0.99) < limit:
+        misses, limits = regions.misses(regions.beside(triangles), own), limit + scene.gaps[own]
+        if np.mean(misses > limits) < _OUTLYING:
             regions.give_away(triangles)
             continue
         found = recognise(*scene.sample(own, _SAMPLE), warp=regions.warp)
-        if np.quantile(np.minimum(misses, abs(found.offsets(scene.points[own])[0])), 0.99) < limit:
+        if np.mean(np.minimum(misses, abs(found.offsets(scene.points[own])[0])) > limits) < _OUTLYING:
             labels[triangles] = len(regions.primitives)
             regions.primitives.append(found)
 
@@ -214,9 +220,11 @@ def _one_for_both(
 ) -> Primitive | None:
     samples = [regions.scene.sample(own, _PAIR_SAMPLE) for own in members]
     points, normals, noise = (np.concatenate(columns) for columns in zip(*samples, strict=True))
-    both = recognise(points, normals, noise, pair, warp=regions.warp)
+    # The two ends of a bore are seen from opposite sides, so they show the whole error of the alignment.
+    warp = _MOST_WARP if all(one.kind == CYLINDER and one.sense < 0 for one in pair) else regions.warp
+    both = recognise(points, normals, noise, pair, warp=warp)
     for one, (points, _, noise) in zip(pair, samples, strict=True):
-        allowed = slack(len(points), 2) + slack(len(points), 2, regions.warp)
+        allowed = slack(len(points), 2) + slack(len(points), 2, warp)
         if both.misfit(points, noise) > one.misfit(points, noise) + allowed:
             return None
     return both
@@ -243,7 +251,7 @@ def _drop_needless(regions: Regions) -> None:
             measured if 2 * len(measured) > len(points[own]) else points[own], _PAIR_SAMPLE
         )
         gaps = np.min([abs(regions.primitives[label[other]].offsets(places)[0]) for other in others], axis=0)
-        if label[own] == FREE:
+        if label[own] == FREE or len(places) <= 2 * FREEDOMS[regions.primitives[label[own]].kind]:
             dropped[own] = np.quantile(gaps - 2 * noise, 0.95) < scene.tolerance / 2
         else:
             primitive = regions.primitives[label[own]]

@@ -9,13 +9,18 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import factorized
 
+from surfrec.cad.kinds import CYLINDER
 from surfrec.cad.meeting import Meeting
-from surfrec.cad.regions import FREE, Regions
-from surfrec.cad.scene import Skin, grouped
+from surfrec.cad.primitives import Primitive
+from surfrec.cad.regions import Regions, shared_borders
+from surfrec.cad.scene import grouped
+from surfrec.cad.tidy import SMOOTH
 from surfrec.check._intersections import self_intersections
-from surfrec.geometry.rows import dot
+from surfrec.geometry.rows import dot, unit
 
 _SAGGING, _OFF = 0.5, 0.1  # of `Scene.stray`: how far off its face a zone reaches, and where it ends
+_RINGS = 3  # of triangles, that a zone may reach into what was seen
+_SAGGED = 0.8  # of its radius: a wall nearer to its axis is placed by its normals
 _SWEEPS, _STIFFNESS = 30, 2.0  # of smoothing along the faces, which undoes the folds of a projection
 _FACING = 0.5  # the cosine between a triangle and a primitive that it lies on
 _ASTRAY = 0.05  # the share of a zone's area that may not lie so. The cap over a blind hole has more
@@ -23,62 +28,72 @@ _GROWTH = 2.0  # of its area. Faces that meet only far away leave out one that w
 
 
 def draw_unseen_onto_faces(regions: Regions) -> None:
-    """Each zone of the mesh is moved whole. One that its faces cannot take is left free."""
+    """Each zone of the mesh is moved whole or, if its faces cannot take it, not at all."""
+    _join_halves(regions)
     scene, skin, before = regions.scene, regions.scene.skin, regions.labels.copy()
     regions.give_away(guessed := _guessed_pieces(regions))
+    if len(guessed):
+        _join_halves(regions)
     gaps, unseen = _gaps(regions)
     count, vertices = len(gaps), skin.vertices.copy()
     links = csr_array((np.ones(len(skin.tails)), (skin.tails, skin.heads)), (count, count))
-    loose = np.flatnonzero(gaps > _OFF * scene.stray)
+    near = np.unique(skin.faces[skin.around(skin.fans(np.flatnonzero(unseen)), _RINGS)])
+    loose = near[gaps[near] > _OFF * scene.stray]
     pieces, piece = connected_components(links[loose][:, loose], directed=False)
     sagging = np.unique(piece[(unseen & (gaps > _SAGGING * scene.stray))[loose]])
     zones = grouped(piece, pieces)
     for zone in (loose[zones[number]] for number in sagging):
         places, triangles = vertices[zone], skin.fans(zone)
         _relax(regions, zone, links[zone], vertices)
-        if not _lies_flat(regions, triangles, vertices) or _pierces(skin, triangles, vertices):
+        if not _lies_flat(regions, triangles, vertices) or _pierces(regions, triangles, vertices):
             vertices[zone] = places
-            regions.labels[skin.fans(zone[unseen[zone] & (gaps[zone] > scene.stray)])] = FREE
     # A guess that is still off its new faces was a face of its own.
-    piece = skin.pieces(before)[0] if len(guessed) else before
-    stuck = (vertices == skin.vertices).all(axis=1) & (_offsets(regions) > scene.stray)
-    failed = guessed[stuck[skin.faces[guessed]].any(axis=1) | (regions.labels[guessed] == FREE)]
-    regions.labels[guessed[np.isin(piece[guessed], piece[failed])]] = FREE
+    stuck = (vertices == skin.vertices).all(axis=1) & (regions.vertex_gaps() > scene.stray)
+    piece = skin.pieces(np.bincount(guessed, minlength=len(before)))[0][guessed]
+    failed = guessed[np.isin(piece, piece[stuck[skin.faces[guessed]].any(axis=1)])]
+    regions.labels[failed] = before[failed]
     if not np.array_equal(vertices, skin.vertices):
         regions.scene = scene.moved(vertices)
 
 
 def _guessed_pieces(regions: Regions) -> np.ndarray:
-    """The triangles of the mostly unseen free pieces whose points lie on the faces beside them."""
+    """The triangles of the mostly unseen pieces whose points lie on the faces beside them."""
     scene, skin, labels = regions.scene, regions.scene.skin, regions.labels
     piece, count = skin.pieces(labels)
-    found = [np.empty(0, np.int64)]
-    for triangles, points in zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True):
-        measured = points[scene.measured[points]]
-        if labels[triangles[0]] != FREE or 2 * len(measured) >= len(points):
-            continue
-        if len(beside := regions.beside(triangles)):
-            misses = regions.misses(beside, measured) > scene.tolerance + scene.gaps[measured]
-            found += [triangles] * bool(np.count_nonzero(misses) <= _ASTRAY * len(measured))
+    found, needed = [np.empty(0, np.int64)], set()
+    pieces = zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True)
+    for triangles, points in sorted(pieces, key=lambda pair: np.count_nonzero(scene.measured[pair[1]])):
+        if labels[triangles[0]] not in needed and 2 * len(seen := points[scene.measured[points]]) < len(
+            points
+        ):
+            beside = np.setdiff1d(regions.beside(triangles), labels[triangles[0]])
+            misses = regions.misses(beside, seen) > scene.tolerance + scene.gaps[seen]
+            if np.count_nonzero(misses) <= _ASTRAY * len(seen):
+                found.append(triangles)
+                needed.update(one for one in beside.tolist() if _holds_most(regions, one, seen))
     return np.concatenate(found)
 
 
-def _offsets(regions: Regions) -> np.ndarray:
-    """Each vertex's distance from the farthest of its primitives."""
-    skin, primitives = regions.scene.skin, regions.primitives
-    gaps = np.zeros(len(skin.vertices))
-    for primitive, own in zip(primitives, grouped(regions.labels, len(primitives)), strict=True):
-        corners = skin.faces[own].ravel()
-        gaps[corners] = np.maximum(gaps[corners], abs(primitive.offsets(skin.vertices[corners])[0]))
-    return gaps
+def _holds_most(regions: Regions, label: int, points: np.ndarray) -> bool:
+    return 2 * np.count_nonzero(regions.misses([label], points) < regions.scene.tolerance) > len(points)
+
+
+def _join_halves(regions: Regions) -> None:
+    """Make one face of neighbours that are one surface, as the two ends of a bore are once they meet."""
+    scene, members = regions.scene, regions.members()
+    for a, b, _ in list(shared_borders(scene.skin, regions.labels)):
+        if a >= 0 and len(members[a]) and len(members[b]):
+            first, second = (regions.primitives[one].offsets(scene.points[members[b]]) for one in (a, b))
+            if abs(first[0] - second[0]).max() < scene.gap and dot(first[1], second[1]).min() > SMOOTH:
+                regions.labels[regions.labels == b] = a
 
 
 def _gaps(regions: Regions) -> tuple[np.ndarray, np.ndarray]:
-    """The `_offsets` of the vertices that may move, and which of those are far from all measured points.
+    """The gaps of the vertices that may move, and which of those are far from all measured points.
 
     A vertex is held by an open boundary, by a free triangle, or by a near point that is on no face.
     """
-    scene, skin, gaps = regions.scene, regions.scene.skin, _offsets(regions)
+    scene, skin, gaps = regions.scene, regions.scene.skin, regions.vertex_gaps()
     gaps[skin.faces[regions.labels < 0]] = gaps[skin.tails[skin.twins < 0]] = 0
     off = np.flatnonzero(gaps > _OFF * scene.stray)
     nearest, distances = scene.tree.nearest(skin.vertices[off].astype(np.float32), 1)
@@ -103,7 +118,10 @@ def _relax(regions: Regions, zone: np.ndarray, links: csr_array, vertices: np.nd
     laplacian = diags_array(links.sum(axis=1)) - links[:, zone]
     smoothed = factorized((eye_array(len(zone)) + _STIFFNESS * laplacian).tocsc())
     places, vertices[zone] = vertices[zone], 0
-    rim = links @ vertices
+    rim, normals = links @ vertices, smoothed(fans @ skin.normals[own])
+    for meeting, rows in zip(meetings, groups.values(), strict=True):
+        for wall in (one for one in meeting.rigid if one.kind == CYLINDER):
+            places[rows] = _unsagged(wall, places[rows], normals[rows])
     for _ in range(_SWEEPS):
         places = smoothed(places + _STIFFNESS * rim)
         for meeting, rows in zip(meetings, groups.values(), strict=True):
@@ -111,7 +129,17 @@ def _relax(regions: Regions, zone: np.ndarray, links: csr_array, vertices: np.nd
     vertices[zone] = places
 
 
+def _unsagged(wall: Primitive, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """A wall that has sagged past its axis is nearest to the wrong side, but still faces the right way."""
+    feet = wall.origin + np.outer((places - wall.origin) @ wall.axis, wall.axis)
+    out = wall.sense * unit(normals - np.outer(normals @ wall.axis, wall.axis))
+    return np.where(
+        dot(out, places - feet)[:, None] < _SAGGED * wall.radius, feet + wall.radius * out, places
+    )
+
+
 def _lies_flat(regions: Regions, triangles: np.ndarray, vertices: np.ndarray) -> bool:
+    """Whether some moved triangles lie on their faces. Those at the zone's rim may be a step."""
     skin = regions.scene.skin
     a, b, c = vertices[skin.faces[triangles].T]
     halved, centres, labels = np.cross(b - a, c - a) / 2, (a + b + c) / 3, regions.labels[triangles]
@@ -120,13 +148,17 @@ def _lies_flat(regions: Regions, triangles: np.ndarray, vertices: np.ndarray) ->
         own = labels == label
         gaps, normals = regions.primitives[label].offsets(centres[own])
         astray[own] = (dot(normals, halved[own]) < _FACING * areas[own]) | (abs(gaps) > regions.scene.stray)
+    astray &= (
+        (vertices[skin.faces[triangles]] != skin.vertices[skin.faces[triangles]]).any(axis=2).all(axis=1)
+    )
     return bool(areas @ astray / _ASTRAY < areas.sum() < _GROWTH * skin.areas[triangles].sum())
 
 
-def _pierces(skin: Skin, triangles: np.ndarray, vertices: np.ndarray) -> bool:
-    """Whether some moved triangles now meet another part of the mesh. Folds among them do a solid no harm."""
+def _pierces(regions: Regions, triangles: np.ndarray, vertices: np.ndarray) -> bool:
+    """Whether some moved triangles now meet a face that none of them is on."""
+    skin, labels = regions.scene.skin, regions.labels
     corners = vertices[skin.faces[triangles].ravel()]
     near = (skin.centres > corners.min(axis=0) - skin.cell) & (skin.centres < corners.max(axis=0) + skin.cell)
-    faces = skin.faces[others := np.setdiff1d(np.flatnonzero(near.all(axis=1)), skin.around(triangles, 2))]
-    met = self_intersections(vertices, np.vstack([faces, skin.faces[triangles]]))[: len(others)]
-    return bool((met & ~self_intersections(vertices, faces)).any())
+    others = skin.faces[near.all(axis=1) & ~np.isin(labels, labels[skin.around(triangles, 2)])]
+    met = self_intersections(vertices, np.vstack([others, skin.faces[triangles]]))[: len(others)]
+    return bool((met & ~self_intersections(vertices, others)).any())

@@ -9,8 +9,9 @@ from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeCylinder
 
 import surfrec
-from surfrec.cad.assemble import Fault
+from surfrec.cad.assemble import Assembler, Fault
 from surfrec.cad.borders import bridge_strips
+from surfrec.cad.build import NoSolidError, build
 from surfrec.cad.charts import Charts
 from surfrec.cad.kinds import CYLINDER
 from surfrec.cad.network import network_of
@@ -60,3 +61,12 @@ def test_a_refused_face_is_mended_at_earlier_repairs_before_it_is_given_up(regio
         repairer.repair(network, [Fault("kernel", (face,))])
         kept.append(np.mean(regions.labels[own] == label))
     assert 1 > kept[0] > kept[1] > 0.9 and kept[2] == 0
+
+
+def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):
+    repairs = []
+    monkeypatch.setattr(Assembler, "assemble", lambda *_: [Fault("edge", (0,))])
+    monkeypatch.setattr(Repairer, "repair", lambda *_: repairs.append(None))
+    with pytest.raises(NoSolidError):
+        build(regions, None, np.eye(4)[:3], "mm")
+    assert 1 < len(repairs) < 10
