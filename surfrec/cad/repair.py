@@ -54,13 +54,14 @@ class Repairer:
                 self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
 
     def _suspects(self, network: Network, face: int, tries: np.ndarray) -> np.ndarray:
-        """Where a whole face is blamed. A primitive most likely fails at an earlier repair, if it has one."""
+        """Where a whole face is blamed. A primitive most likely fails at its hardest repair, or at another."""
         own = network.triangles[face]
         if not self._regions.is_primitive(network.labels[face]) or self._spared[own].max() >= _CHANCES:
             return own
-        self._spared[own] += 1
         beyond = self._skin.across[own]
-        near = own[((beyond >= 0) & (tries[beyond] > 0)).any(axis=1)]
+        repairs = np.where(beyond >= 0, tries[beyond], 0).max(axis=1)
+        near = own[repairs >= (1 if self._spared[own].any() else max(repairs.max(), 1))]
+        self._spared[own] += 1
         return near if len(near) else own
 
     def _ahead(self, network: Network, faces: list[int], spot: np.ndarray, run: int) -> np.ndarray:
