@@ -54,7 +54,7 @@ class Repairer:
                 self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
 
     def _suspects(self, network: Network, face: int, tries: np.ndarray) -> np.ndarray:
-        """Where a whole face is blamed. A primitive most likely fails at its hardest repair, or at another."""
+        """Where a whole face is blamed. A primitive most likely fails at a repair, the hardest first."""
         own = network.triangles[face]
         if not self._regions.is_primitive(network.labels[face]) or self._spared[own].max() >= _CHANCES:
             return own

@@ -9,7 +9,7 @@ from surfrec.cad.primitives import Primitive
 from surfrec.cad.recognise import is_sound, recognise, slack
 from surfrec.cad.regions import FREE, Regions, shared_borders
 from surfrec.cad.scene import grouped
-from surfrec.geometry import spatial_order
+from surfrec.cad.warp import MOST_WARP, adopt_warped, warp_of
 from surfrec.geometry.rows import dot
 
 SMOOTH = float(np.cos(np.radians(15)))
@@ -20,11 +20,6 @@ _SAMPLE, _PAIR_SAMPLE = 3000, 500
 _TANGENT = float(np.cos(np.radians(4)))
 _FIRM = 0.5  # of its border, along which a small face must meet creases, or faces that it is tangent to
 _LARGE = 0.01  # of the area
-_FEWEST_ADOPTED, _OUTLYING = 100, 0.01  # points of a free piece, and the share that may be farther off
-_RUN = 64  # neighbouring points whose mean residual is taken
-_WARP = 60.0  # times the usual face's: each fit absorbs most of a smooth warp, and some faces have far more
-_LEAST_BIAS = 0.002  # a twentieth of the noise, squared
-_MOST_WARP = 1.0  # beyond the noise, a departure can be seen in the points and is taken for shape
 _ROUND = 0.65  # the length of the mean normal over half a turn; chance fits reach less far round
 
 
@@ -34,12 +29,12 @@ def tidy(regions: Regions) -> None:
         _free_chance_fits(regions)
         if turn:
             _split(regions)
-        regions.warp = _warp(regions, members := regions.members())
+        regions.warp = warp_of(regions, members := regions.members())
         _recognise_again(regions, members)
         _merge(regions, members)
         _drop_needless(regions)
         if regions.warp:
-            _adopt_warped(regions)
+            adopt_warped(regions)
         regions.settle()
     _free_chance_fits(regions)
     _renumber(regions)
@@ -51,54 +46,12 @@ def tidy(regions: Regions) -> None:
     _borrow_axes(regions, members)
 
 
-def _warp(regions: Regions, members: list[np.ndarray]) -> float:
-    """From the squared bias of the usual face: the part of its residuals that neighbouring points share.
-
-    A made part is never quite true, nor are its scans aligned exactly. Its flats would else come back as
-    shallow cones, and its fillets would not be tangent.
-    """
-    scene, biases, counts = regions.scene, [0.0], [1]
-    for primitive, own in zip(regions.primitives, members, strict=True):
-        if len(own) > _PAIR_SAMPLE:
-            points, noise = scene.points[own], scene.noise[own]
-            gaps, normals = primitive.fitted(*scene.sample(own, _SAMPLE)[::2])[0].offsets(points)
-            # Runs follow the face. In space they would gather the points that have the same noise.
-            residuals = (gaps / noise)[spatial_order((points - gaps[:, None] * normals).astype(np.float32))]
-            means = residuals[: len(own) // _RUN * _RUN].reshape(-1, _RUN).mean(axis=1)
-            biases.append(np.mean(means[1:] * means[:-1]) - np.mean(means**2) / np.sqrt(len(means)))
-            counts.append(len(own))
-    usual = np.median(np.repeat(biases, counts))
-    return float(min(_WARP * usual, _MOST_WARP)) if usual > _LEAST_BIAS else 0.0
-
-
-def _adopt_warped(regions: Regions) -> None:
-    """Give each free piece to its neighbours, or to a new primitive, if the warp explains the difference.
-
-    The wall of a hole is seen at a glancing angle from several sides, so it has the scan's worst errors.
-    """
-    scene, labels = regions.scene, regions.labels
-    piece, count = scene.skin.pieces(labels)
-    limit = scene.tolerance * (1 + np.sqrt(regions.warp))
-    for triangles, own in zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True):
-        if labels[triangles[0]] != FREE or len(own := own[scene.measured[own]]) < _FEWEST_ADOPTED:
-            continue
-        misses, limits = regions.misses(regions.beside(triangles), own), limit + scene.gaps[own]
-        if np.mean(misses > limits) < _OUTLYING:
-            regions.give_away(triangles)
-            continue
-        found = recognise(*scene.sample(own, _SAMPLE), warp=regions.warp)
-        if np.mean(np.minimum(misses, abs(found.offsets(scene.points[own])[0])) > limits) < _OUTLYING:
-            labels[triangles] = len(regions.primitives)
-            regions.primitives.append(found)
-
-
 def _recognise_again(regions: Regions, members: list[np.ndarray]) -> None:
     def one(number: int) -> Primitive:
         own, known = members[number], regions.primitives[number]
-        enough = len(own) > 2 * FREEDOMS[PLANE]
-        return (
-            recognise(*regions.scene.sample(own, _SAMPLE), (known,), warp=regions.warp) if enough else known
-        )
+        if len(own) <= 2 * FREEDOMS[PLANE]:
+            return known
+        return recognise(*regions.scene.sample(own, _SAMPLE), (known,), warp=regions.warp)
 
     regions.primitives = parallel_map(one, range(len(members)))
 
@@ -221,7 +174,7 @@ def _one_for_both(
     samples = [regions.scene.sample(own, _PAIR_SAMPLE) for own in members]
     points, normals, noise = (np.concatenate(columns) for columns in zip(*samples, strict=True))
     # The two ends of a bore are seen from opposite sides, so they show the whole error of the alignment.
-    warp = _MOST_WARP if all(one.kind == CYLINDER and one.sense < 0 for one in pair) else regions.warp
+    warp = MOST_WARP if all(one.kind == CYLINDER and one.sense < 0 for one in pair) else regions.warp
     both = recognise(points, normals, noise, pair, warp=warp)
     for one, (points, _, noise) in zip(pair, samples, strict=True):
         allowed = slack(len(points), 2) + slack(len(points), 2, warp)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import factorized
 from surfrec.cad.kinds import CYLINDER
 from surfrec.cad.meeting import Meeting
 from surfrec.cad.primitives import Primitive
-from surfrec.cad.regions import Regions, shared_borders
+from surfrec.cad.regions import FREE, Regions, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.tidy import SMOOTH
 from surfrec.check._intersections import self_intersections
@@ -63,9 +63,8 @@ def _guessed_pieces(regions: Regions) -> np.ndarray:
     found, needed = [np.empty(0, np.int64)], set()
     pieces = zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True)
     for triangles, points in sorted(pieces, key=lambda pair: np.count_nonzero(scene.measured[pair[1]])):
-        if labels[triangles[0]] not in needed and 2 * len(seen := points[scene.measured[points]]) < len(
-            points
-        ):
+        seen = points[scene.measured[points]]
+        if labels[triangles[0]] not in needed and 2 * len(seen) < len(points):
             beside = np.setdiff1d(regions.beside(triangles), labels[triangles[0]])
             misses = regions.misses(beside, seen) > scene.tolerance + scene.gaps[seen]
             if np.count_nonzero(misses) <= _ASTRAY * len(seen):
@@ -81,11 +80,13 @@ def _holds_most(regions: Regions, label: int, points: np.ndarray) -> bool:
 def _join_halves(regions: Regions) -> None:
     """Make one face of neighbours that are one surface, as the two ends of a bore are once they meet."""
     scene, members = regions.scene, regions.members()
-    for a, b, _ in list(shared_borders(scene.skin, regions.labels)):
+    into = np.append(np.arange(len(members)), FREE).astype(np.int32)
+    for a, b, _ in shared_borders(scene.skin, regions.labels):
         if a >= 0 and len(members[a]) and len(members[b]):
             first, second = (regions.primitives[one].offsets(scene.points[members[b]]) for one in (a, b))
             if abs(first[0] - second[0]).max() < scene.gap and dot(first[1], second[1]).min() > SMOOTH:
-                regions.labels[regions.labels == b] = a
+                into[into == into[b]] = into[a]
+    regions.labels = into[regions.labels]
 
 
 def _gaps(regions: Regions) -> tuple[np.ndarray, np.ndarray]:
@@ -133,9 +134,8 @@ def _unsagged(wall: Primitive, places: np.ndarray, normals: np.ndarray) -> np.nd
     """A wall that has sagged past its axis is nearest to the wrong side, but still faces the right way."""
     feet = wall.origin + np.outer((places - wall.origin) @ wall.axis, wall.axis)
     out = wall.sense * unit(normals - np.outer(normals @ wall.axis, wall.axis))
-    return np.where(
-        dot(out, places - feet)[:, None] < _SAGGED * wall.radius, feet + wall.radius * out, places
-    )
+    sagged = dot(out, places - feet) < _SAGGED * wall.radius
+    return np.where(sagged[:, None], feet + wall.radius * out, places)
 
 
 def _lies_flat(regions: Regions, triangles: np.ndarray, vertices: np.ndarray) -> bool:
@@ -148,9 +148,8 @@ def _lies_flat(regions: Regions, triangles: np.ndarray, vertices: np.ndarray) ->
         own = labels == label
         gaps, normals = regions.primitives[label].offsets(centres[own])
         astray[own] = (dot(normals, halved[own]) < _FACING * areas[own]) | (abs(gaps) > regions.scene.stray)
-    astray &= (
-        (vertices[skin.faces[triangles]] != skin.vertices[skin.faces[triangles]]).any(axis=2).all(axis=1)
-    )
+    corners = skin.faces[triangles]
+    astray &= (vertices[corners] != skin.vertices[corners]).any(axis=2).all(axis=1)
     return bool(areas @ astray / _ASTRAY < areas.sum() < _GROWTH * skin.areas[triangles].sum())
 
 
