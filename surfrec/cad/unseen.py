@@ -60,7 +60,8 @@ def _guessed_pieces(regions: Regions) -> np.ndarray:
     """The triangles of the mostly unseen pieces whose points lie on the faces beside them."""
     scene, skin, labels = regions.scene, regions.scene.skin, regions.labels
     piece, count = skin.pieces(labels)
-    found, needed = [np.empty(0, np.int64)], set()
+    found = [np.empty(0, np.int64)]
+    needed: set[int] = set()  # primitives that have taken the points of a piece
     pieces = zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True)
     for triangles, points in sorted(pieces, key=lambda pair: np.count_nonzero(scene.measured[pair[1]])):
         seen = points[scene.measured[points]]
@@ -74,7 +75,8 @@ def _guessed_pieces(regions: Regions) -> np.ndarray:
 
 
 def _holds_most(regions: Regions, label: int, points: np.ndarray) -> bool:
-    return 2 * np.count_nonzero(regions.misses([label], points) < regions.scene.tolerance) > len(points)
+    held = regions.misses([label], points) < regions.scene.tolerance
+    return bool(2 * np.count_nonzero(held) > len(points))
 
 
 def _join_halves(regions: Regions) -> None:

@@ -57,3 +57,9 @@ def test_a_slight_draft_is_no_warp():
     solid = surfrec.fit(parts.scan(BRepPrimAPI_MakeCone(10, 9.9, 25).Shape(), noise=0.04)).solid()
     (wall,) = (face.parameters for face in solid.faces if face.kind == "cone")
     assert wall["angle"] == pytest.approx(2 * np.degrees(0.1 / 25), rel=0.05)
+
+
+def test_the_anchor_scan_has_its_five_bores(public_data):
+    solid = surfrec.fit(public_data / "scans/berger/anchor.ply").solid()
+    bores = [face for face in solid.faces if face.kind == "cylinder" and face.parameters["concave"]]
+    assert len(bores) == 5 and len(solid.faces) < 50 and "facet" not in solid.kinds
