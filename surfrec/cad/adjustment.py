@@ -14,6 +14,7 @@ Equality = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _CHANCE, _PER_EQUATION = 12.0, 3.0  # chi-squared that noise exceeds about once in ten thousand times
 _SLOP = 3e-7  # given to each equation until the end, so that one that follows from others changes nothing
+_RANK, _FARTHEST = 1e-5, 3.0  # the least singular value that counts; a step, in standard errors
 _STEP, _EXACT, _ROUNDS = 1e-6, 1e-14, 6
 
 
@@ -41,16 +42,20 @@ class Adjustment:
 
     def exact(self) -> np.ndarray:
         """The values, once Newton's method has made the equalities hold to rounding."""
-        inverse = None
+        factors = None
         for _ in range(_ROUNDS if self._held else 0):
             parts = [self._linearised(*held) for held in self._held]
             if abs(misses := np.concatenate([part[1] for part in parts])).max() < _EXACT:
                 break
             rows = np.vstack([slopes @ self._roots[columns] for columns, _, slopes in parts])
             sizes = np.linalg.norm(rows, axis=1) + _SLOP / 100
-            if inverse is None:
-                inverse = np.linalg.pinv(rows / sizes[:, None], rtol=1e-5) / sizes
-            self.values -= (self._roots @ (inverse @ misses)).reshape(self.values.shape)
+            if factors is None:
+                left, gains, right = np.linalg.svd(rows / sizes[:, None], full_matrices=False)
+                factors = left.T / sizes, np.where(gains > _RANK * gains[0], gains, np.inf), right.T
+            steps = factors[0] @ misses / factors[1]
+            # Equalities that nearly follow from each other would turn a trace of a miss into a large move.
+            steps[abs(steps) > _FARTHEST] = 0
+            self.values -= (self._roots @ (factors[2] @ steps)).reshape(self.values.shape)
         return self.values
 
     def _linearised(self, a: int, b: int, equality: Equality) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

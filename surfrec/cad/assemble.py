@@ -146,6 +146,7 @@ class Assembler:
         for face, loops in enumerate(network.loops):
             if not self._failed.intersection(number for loop in loops for number, _ in loop):
                 loops = [[(number, ahead) for number, ahead in loop if number in edges] for loop in loops]
+                loops = [loop for loop in loops if loop]
                 sides = ((id(edges[number]), ahead) for loop in loops for number, ahead in loop)
                 waiting[face] = (id(self._surfaces[face]), *sides), loops
 

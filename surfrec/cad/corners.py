@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from surfrec.cad.curves import length_of
+from surfrec.cad.edges import collapses
 from surfrec.cad.meeting import Meeting
 from surfrec.cad.network import OUTSIDE, Network
 from surfrec.cad.regions import FACET
@@ -42,6 +43,11 @@ class Corners:
         for number in np.argsort(lengths, kind="stable").tolist():
             if lengths[number] < (_LONGEST if len(meetings[number].rigid) == 2 else _LONGEST_SOFT):
                 self._try_shrinking(number, scene)
+        for number, (chain, meeting) in enumerate(zip(network.chains, meetings, strict=True)):
+            # A hole through a cusp, where that is too thin for the mesh.
+            inner = chain.ring and min(len(network.loops[chain.left]), len(network.loops[chain.right])) > 1
+            if inner and collapses(scene.skin.vertices[chain.path], meeting, scene):
+                self.shrunk.add(number)
 
     def locate(self, group: tuple[int, ...]) -> tuple[np.ndarray, Meeting]:
         return self._locate(group, self.ending(group))

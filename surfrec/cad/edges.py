@@ -3,13 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from surfrec.cad.curves import ARC, CIRCLE, LINE, Curve, length_of, resampled, spline_through
-from surfrec.cad.meeting import Contact, Meeting
+from surfrec.cad.meeting import OPPOSED, Contact, Meeting
+from surfrec.cad.outlines import vector_area
 from surfrec.cad.scene import Scene
 from surfrec.geometry.quantiles import probes
+from surfrec.geometry.rows import dot
 
 _TOUCHING, _TANGENT = 0.4, 0.05  # between normals: along the border, and along the line of contact
+_BRIDGED = 4  # cells: how much of a cusp the mesh may fill or wear away
 _FINE = 0.1  # of the largest gap: what a curve aims at
 _ROUGH = 0.9  # cells by which the mesh's border strays sideways
 _LOOSE = 0.25  # of the tolerance, by which an edge may miss patches that will be bent to it
@@ -45,14 +49,25 @@ def with_contact(meeting: Meeting, path: np.ndarray, scene: Scene) -> Meeting:
     if len(meeting.rigid) < 2:
         return meeting
     places, (first, second) = probes(path, 16), meeting.rigid
+    cusp = np.median(dot(first.offsets(places)[1], second.offsets(places)[1])) < OPPOSED
+    second = second.inverted() if cusp else second
     tilts, slopes = Contact(first, second, 0.0).tilts(places)
     bend = float(np.median(np.linalg.norm(slopes, axis=(1, 2))))
-    if np.median(np.linalg.norm(tilts, axis=1)) > _TOUCHING + bend * scene.skin.cell or bend < 1e-3:
+    reach = scene.skin.cell * (_BRIDGED if cusp else 1)
+    if np.median(np.linalg.norm(tilts, axis=1)) > _TOUCHING + bend * reach or bend < 1e-3:
         return meeting
     touching = meeting._replace(contacts=(Contact(first, second, 1 / bend),))
     found = touching.nearest(places, 2 * scene.skin.cell)
     tangent = np.linalg.norm(touching.contacts[0].tilts(found)[0], axis=1).max() < _TANGENT
     return touching if tangent and touching.gaps(found).max() < scene.gap else meeting
+
+
+def collapses(ring: np.ndarray, meeting: Meeting, scene: Scene) -> bool:
+    """Whether a closed border lies along a line of contact, and so encloses nothing."""
+    if not meeting.contacts:
+        return False
+    ring = meeting.nearest(ring, scene.skin.cell)
+    return bool(np.linalg.norm(vector_area(ring)) < scene.gap * length_of(ring))
 
 
 def passing_apart(meeting: Meeting, path: np.ndarray, scene: Scene) -> np.ndarray:
@@ -87,6 +102,8 @@ def edge_along(path: np.ndarray, ends: np.ndarray | None, meeting: Meeting, scen
     for curve in simple:
         edge = _measured(curve, count, meeting)
         strays = np.linalg.norm(edge.samples - guide, axis=1).max()
+        if meeting.contacts and np.isfinite(strays):  # a ragged border doubles back along a line of contact
+            strays = cKDTree(edge.samples).query(guide)[0].max()
         if (
             edge.gaps.max() <= fine
             and strays < (3 * cell if exact else _ROUGH * cell)

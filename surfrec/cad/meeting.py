@@ -13,6 +13,9 @@ from surfrec.geometry.vectors import along, minus, row
 
 Surface = Primitive | Patch
 
+OPPOSED = -0.5
+"""Primitives whose normals have a lower cosine along their border may touch back to back, in a cusp."""
+
 _PULL = 0.03  # towards the start. Surfaces that cross at under 10 degrees or so do not say where they meet
 _PINNED = 1.0
 _SIDEWAYS = 0.1  # the weight of a distance from a line of contact, against one from a surface

@@ -77,6 +77,10 @@ class Primitive(NamedTuple):
             return Primitive.of(PLANE, self.origin, sense * self.axis)
         return self._replace(sense=sense)
 
+    def inverted(self) -> "Primitive":
+        """The same surface, inside out."""
+        return self._replace(sense=-self.sense)
+
     def placed(self, matrix: np.ndarray) -> "Primitive":
         """Under a (3, 4) matrix that turns, scales and shifts."""
         scale = float(np.linalg.norm(matrix[:, 0]))

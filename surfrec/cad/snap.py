@@ -11,6 +11,7 @@ import numpy as np
 
 from surfrec.cad.adjustment import Adjustment, Equality
 from surfrec.cad.kinds import CONE, CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.meeting import OPPOSED
 from surfrec.cad.primitives import Primitive, square_to
 from surfrec.cad.recognise import is_sound, slack
 from surfrec.cad.regions import Regions, shared_borders
@@ -38,8 +39,12 @@ def snap(regions: Regions) -> None:
     sizes.share_axes()
     skin, row = regions.scene.skin, {label: row for row, label in enumerate(order)}
     for a, b, edges in sorted(shared_borders(skin, regions.labels), key=lambda border: -len(border[2])):
-        if a in row and b in row and np.median(cosines(regions, a, b, edges)) > SMOOTH:
-            sizes.touch(row[a], row[b], skin.vertices[skin.tails[edges]])
+        if (
+            a in row
+            and b in row
+            and not OPPOSED < (cosine := np.median(cosines(regions, a, b, edges))) < SMOOTH
+        ):
+            sizes.touch(row[a], row[b], skin.vertices[skin.tails[edges]], bool(cosine < 0))
     sizes.share_sizes()
     for label, old, new, own in zip(order, before, sizes.result(), data, strict=True):
         if is_sound(new) and new.misfit(*own) < old.misfit(*own) + (_WORST + 2 * regions.warp) * len(
@@ -142,10 +147,11 @@ class _Sizes:
         _leaders(self.of_kinds(CYLINDER, CONE, TORUS, SPHERE), joins)
         _leaders(self.of_kinds(PLANE), joins)
 
-    def touch(self, a: int, b: int, border: np.ndarray) -> None:
+    def touch(self, a: int, b: int, border: np.ndarray, cusp: bool) -> None:
         if self.primitives[a].tube > self.primitives[b].tube:
             a, b = b, a
-        if equality := tangency(self.primitives[a], self.primitives[b], border):
+        other = self.primitives[b].inverted() if cusp else self.primitives[b]
+        if equality := tangency(self.primitives[a], other, border):
             self.offer(a, b, equality)
 
     def share_sizes(self) -> None:

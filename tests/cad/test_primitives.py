@@ -144,3 +144,11 @@ def test_an_adjustment_is_the_weighted_mean_and_refuses_what_the_data_denies():
     mean = np.average(values[:3, 0], weights=errors[:3] ** -2)
     assert taken == [True, True, True, False]
     assert adjustment.exact()[:, 0] == pytest.approx([mean, mean, mean, 1.5], abs=1e-9)
+
+
+def test_equalities_that_nearly_repeat_each_other_move_nothing_far():
+    adjustment = Adjustment(np.zeros((2, 2)), [1e-4 * np.eye(2)] * 2)
+    assert adjustment.offer(0, 1, lambda p, q: np.array([p[0] - q[0] - 1e-4]), 0)
+    assert adjustment.offer(0, 1, lambda p, q: np.array([p[0] - q[0] - 1.01e-4 + 1e-4 * p[1]]), 0)
+    values = adjustment.exact()
+    assert values[0, 0] - values[1, 0] == pytest.approx(1e-4, abs=1e-6) and abs(values).max() < 3e-4

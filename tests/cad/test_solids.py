@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 from cad import parts
-from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
 from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeBox,
     BRepPrimAPI_MakeCone,
@@ -12,7 +12,7 @@ from OCP.BRepPrimAPI import (
     BRepPrimAPI_MakeSphere,
     BRepPrimAPI_MakeTorus,
 )
-from OCP.gp import gp_Pnt
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 from synthetic import UTM, sphere
 
@@ -126,6 +126,15 @@ def test_each_kind_of_face_comes_back(make, kinds):
     assert parts.is_valid(shape) and parts.kinds(shape) == kinds
     assert parts.edge_kinds(shape) <= {"line", "circle"}
     assert parts.volume(shape) == pytest.approx(parts.volume(part), rel=1e-3)
+
+
+def test_a_lip_that_touches_its_floor_meets_it_in_a_cusp():
+    nose = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(15, 11, 0), gp_Dir(0, 0, 1)), 3, 20).Shape()
+    ledge = BRepAlgoAPI_Fuse(BRepPrimAPI_MakeBox(gp_Pnt(15, 8, 0), 15, 6, 20).Shape(), nose).Shape()
+    part = BRepAlgoAPI_Fuse(BRepPrimAPI_MakeBox(30, 8, 20).Shape(), ledge).Shape()
+    solid = surfrec.fit(parts.scan(part, 60_000, 0.004)).solid()
+    assert solid.kinds == {"plane": 7, "cylinder": 1}
+    assert solid.volume == pytest.approx(20 * (330 + 4.5 * np.pi), rel=3e-4)
 
 
 def test_a_cavity_and_a_second_body():
