@@ -11,6 +11,8 @@ from surfrec.field.samples import Samples
 from surfrec.geometry import PointTree
 from surfrec.geometry.balls import Balls
 
+_LONE = 0.01  # of its area, that a sample keeps if it has no neighbour near
+
 
 class Surfels(NamedTuple):
     """The finest samples as oriented discs. The first four columns are those of `Samples`.
@@ -46,8 +48,8 @@ def _for_trimming(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Areas and radii whose coverage ends at the data's edge, and has no crack where density changes."""
     points, neighbours, knn_radius = samples.points, samples.neighbours, samples.knn_radius
     count = neighbours.shape[1]
-    chords = points.take(neighbours[:, min(4, count - 1)], axis=0) - points
-    close = np.sqrt(np.einsum("ij,ij->i", chords, chords))
+    chords = (points.take(neighbours[:, min(rank, count - 1)], axis=0) - points for rank in (1, 4))
+    nearest, close = (np.sqrt(np.einsum("ij,ij->i", rows, rows)) for rows in chords)
 
     def typical(start: int, stop: int) -> np.ndarray:
         wide, near = (
@@ -59,6 +61,6 @@ def _for_trimming(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     knn_radius = np.minimum(knn_radius, np.concatenate(in_ranges(typical, len(knn_radius))))
     # Dense samples beside sparse ones are spread as widely as those, to meet them across the gap.
     knn_radius = Balls(points, np.float32(2.5) * knn_radius, knn_radius).highest(points)
-    return np.minimum(
-        samples.areas, np.minimum(np.float32(0.4) * knn_radius**2, np.float32(1.1) * close**2)
-    ), knn_radius
+    areas = np.minimum(samples.areas, np.minimum(np.float32(0.4) * knn_radius**2, np.float32(1.1) * close**2))
+    # A sample with no other in its radius cannot be meshed, and would only draw the edge out towards itself.
+    return np.where(nearest > knn_radius, np.float32(_LONE) * areas, areas), knn_radius

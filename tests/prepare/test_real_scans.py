@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial import cKDTree
 from synthetic import as_trimesh, assert_solid, off_sphere, off_torus, sampled, sphere, torus, unit
 
 import surfrec
@@ -173,3 +174,10 @@ def test_filled_volume_gives_its_skin(voxels):
 def test_thin_ears_without_normals_gain_no_handle(public_data, seed):
     horse = trimesh.load(public_data / "models" / "horse.ply")
     assert_solid(surfrec.fit(sampled(horse, 20_000, seed)[0]).mesh())
+
+
+def test_a_lone_point_does_not_draw_a_range_scans_edge_out(public_data):
+    cloud = surfrec.read_cloud(public_data / "stanford/scans/bun000.ply")
+    tree = cKDTree(cloud.points)
+    radius = np.median(tree.query(cloud.points, 9)[0][:, -1])
+    assert tree.query(surfrec.fit(cloud).mesh().vertices)[0].max() < 3 * radius
