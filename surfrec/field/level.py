@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, buffer, lanes, less, load, lowest_bit, store, total
+from surfrec._runtime.simd import (
+    WIDTH,
+    append,
+    buffer,
+    count_bits,
+    lanes,
+    less,
+    load,
+    lowest_bit,
+    store,
+    total,
+)
 from surfrec.field.polynomial import kernel_polynomial, phi, phi_and_slope
 from surfrec.geometry import blend
 from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, ON, begin, next_leaf, packets_near, queries, set_query
@@ -16,6 +27,8 @@ from surfrec.geometry.vectors import row
 
 STEPS = 16384
 """Sites are stored as int16, in this many steps to a patch's radius."""
+
+_LOCAL_ROWS, _LIST_ROWS = 4 * WIDTH, WIDTH + 1  # for four numbers a query; for a list of queries
 
 _weight, _weight_slope = inlined(blend.weight), inlined(blend.weight_slope)
 _faded, _faded_slope = inlined(blend.faded), inlined(blend.faded_slope)
@@ -92,7 +105,14 @@ def _add_values(
 ) -> None:  # fmt: skip
     # Patches are found with a packet of queries in each lane, then a query, and evaluated with a sample.
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
-    local, weights, sums = buffer(4, np.float32), buffer(WIDTH, np.float32), buffer(BLOCK, np.float32)
+    local, weights, sums = (
+        buffer(_LOCAL_ROWS, np.float32),
+        buffer(WIDTH, np.float32),
+        buffer(BLOCK, np.float32),
+    )
+    numbers, listed = buffer(WIDTH, np.int32), buffer(_LIST_ROWS, np.int32)
+    for at in range(BLOCK):
+        numbers[at] = at
     level = (centres, radii, sites, coefficients, polynomial, epsilon)
     for first in range(0, len(points), BLOCK):
         count = min(BLOCK, len(points) - first)
@@ -110,8 +130,9 @@ def _add_values(
             for slot in range(links[leaf, 0], links[leaf + 1, 0]):
                 patch = np.uint32(order[slot])
                 near = packets & packets_near(block, row(centres, patch), radii[patch])
-                if near:
-                    _add_patch(level, patch, block, near, local, weights, sums)
+                size = _list_inside(level, patch, block, near, local, weights, numbers, listed)
+                if size:
+                    _add_patch(level, patch, local, listed, size, sums)
         for at in range(0, count, WIDTH):
             store(weights, at, _faded(load(weights, at)))
         for at in range(count):
@@ -119,31 +140,50 @@ def _add_values(
 
 
 @inlined
-def _add_patch(level: Any, patch: int, block: Any, packets: int, local: Any, weights: Any, sums: Any) -> None:
-    """Add a patch's weight, and its weighted terms, to the queries of some of a block's packets."""
-    centres, radii, sites, coefficients, polynomial, epsilon = level
+def _list_inside(
+    level: Any, patch: int, block: Any, packets: int, local: Any, weights: Any, numbers: Any, listed: Any
+) -> int:
+    """Add a patch's weight to some of a block's packets, and list their queries that are inside it.
+
+    `local` gets each one's offset from the centre, in supports, and its weight. Returns their count.
+    """
+    centres, radii, _, _, _, epsilon = level
+    size = 0
+    while packets:
+        packet, packets = lowest_bit(packets), packets & packets - 1
+        dx, dy, dz, q2 = _relative(centres, radii, patch, *queries(block, packet))
+        inside, w, at = less(q2, 1), _weight(q2), packet * WIDTH
+        store(weights, at, load(weights, at) + w)
+        store(local, at, dx * epsilon)
+        store(local, BLOCK + at, dy * epsilon)
+        store(local, 2 * BLOCK + at, dz * epsilon)
+        store(local, 3 * BLOCK + at, w)
+        append(listed, size, load(numbers, at), inside)
+        size += count_bits(inside)
+    return size
+
+
+@inlined
+def _to_sites(local: Any, query: int, on: Any, over: Any, under: Any) -> tuple[Any, Any, Any]:
+    x, y, z = local[query], local[BLOCK + query], local[2 * BLOCK + query]
+    return _squared(x, y, z, on), _squared(x, y, z, over), _squared(x, y, z, under)
+
+
+@inlined
+def _add_patch(level: Any, patch: int, local: Any, listed: Any, size: int, sums: Any) -> None:
+    """Add a patch's weighted terms to the listed queries' sums."""
+    _, _, sites, coefficients, polynomial, epsilon = level
     unit, at = epsilon / STEPS, patch * 3 * WIDTH
     on, over = _offsets(sites, patch, 0, unit), _offsets(sites, patch, 1, unit)
     under, ca = _offsets(sites, patch, 2, unit), load(coefficients, at)
     cb, cc = load(coefficients, at + WIDTH), load(coefficients, at + 2 * WIDTH)
-    while packets:
-        packet = lowest_bit(packets)
-        packets &= packets - 1
-        dx, dy, dz, q2 = _relative(centres, radii, patch, *queries(block, packet))
-        inside, w, at = less(q2, 1), _weight(q2), packet * WIDTH
-        store(weights, at, load(weights, at) + w)
-        store(local, 0, dx * epsilon)
-        store(local, WIDTH, dy * epsilon)
-        store(local, 2 * WIDTH, dz * epsilon)
-        store(local, 3 * WIDTH, w)
-        while inside:
-            lane = lowest_bit(inside)
-            inside &= inside - 1
-            x, y, z, own = local[lane], local[WIDTH + lane], local[2 * WIDTH + lane], (at + lane) * WIDTH
-            a, b, c = phi(
-                polynomial, _squared(x, y, z, on), _squared(x, y, z, over), _squared(x, y, z, under)
-            )
-            store(sums, own, load(sums, own) + (a * ca + b * cb + c * cc) * local[3 * WIDTH + lane])
+    # Distances are taken one query ahead, so that the square roots need not wait for them.
+    listed[size], gaps = listed[0], _to_sites(local, listed[0], on, over, under)
+    for entry in range(size):
+        a, b, c = phi(polynomial, gaps[0], gaps[1], gaps[2])
+        query, gaps = np.int64(listed[entry]), _to_sites(local, listed[entry + 1], on, over, under)
+        own = query * WIDTH
+        store(sums, own, load(sums, own) + (a * ca + b * cb + c * cc) * local[3 * BLOCK + query])
 
 
 @native

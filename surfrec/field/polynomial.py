@@ -49,9 +49,8 @@ def _forms() -> Iterator[tuple[int, np.ndarray]]:
 @inlined
 def _plain(polynomial: np.ndarray, r2: Any) -> Any:
     r = root(r2)
-    return (((polynomial[1] * r + polynomial[2]) * r + polynomial[3]) * r + polynomial[4]) * r2 + polynomial[
-        5
-    ]
+    odd, even = polynomial[1] * r2 + polynomial[3], polynomial[2] * r2 + polynomial[4]  # need not wait for r
+    return (odd * r + even) * r2 + polynomial[5]
 
 
 @inlined

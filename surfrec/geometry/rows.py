@@ -1,4 +1,4 @@
-"""Arithmetic on (n, 3) arrays of vectors, a row at a time."""
+"""Arithmetic on (n, 3) arrays of vectors, and on other tables, a row at a time."""
 
 import numpy as np
 
@@ -30,6 +30,17 @@ def unit(vectors: np.ndarray) -> np.ndarray:
         return vectors / np.where(lengths > 0, lengths, 1)[:, None]
     result = np.empty(vectors.shape, np.float32)
     in_ranges(_unit, len(vectors), np.ascontiguousarray(vectors), result, step=_STEP)
+    return result
+
+
+def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """`table[index]` on all threads, for indices from 0 that are known to be in range."""
+    result = np.empty((*index.shape, *table.shape[1:]), table.dtype)
+
+    def take(start: int, stop: int) -> None:
+        table.take(index[start:stop], axis=0, out=result[start:stop], mode="clip")  # "raise" would copy
+
+    in_ranges(take, len(index), step=_STEP)
     return result
 
 

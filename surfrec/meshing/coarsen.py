@@ -59,11 +59,11 @@ def coarsen(
 
     The topology is kept, and so are `fixed` vertices and the edges between them. Triangles may come to cross.
     """
-    count, moved, left = len(vertices), vertices.copy(), faces.copy()
+    count, copying = len(vertices), meanwhile(lambda: (vertices.copy(), faces.copy()))
+    boundary, stating = meanwhile(on_boundary, faces, count), meanwhile(_state_of, deviations, cells)
     first, following = np.full(count, -1, np.int32), np.empty(faces.size, np.int32)
-    state, (zones, stamps) = np.empty((count, 4), np.float32), np.empty((2, count), np.int32)
-    boundary = meanwhile(on_boundary, faces, count)
-    _begin(faces, deviations, cells, first, following, state)
+    _chain(faces, first, following)
+    state, (moved, left), (zones, stamps) = stating(), copying(), np.empty((2, count), np.int32)
     kinds = np.where(fixed, np.uint8(_FIXED), boundary().view(np.uint8))
     kinds[first < 0] = _GONE
     colors = np.empty((0, 3), np.float32) if colors is None else colors.astype(np.float32)
@@ -98,18 +98,25 @@ def coarsen(
     return History(vertices, records)
 
 
+def _state_of(deviations: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    state = np.empty((len(cells), 4), np.float32)
+    _fill_state(deviations, cells, state)
+    return state
+
+
 @native
-def _begin(
-    faces: np.ndarray, deviations: np.ndarray, cells: np.ndarray, first: np.ndarray, following: np.ndarray,
-    state: np.ndarray,
-) -> None:  # fmt: skip
-    """Chain each vertex's corners, numbered `3 * face + corner`, and fill in its state."""
+def _fill_state(deviations: np.ndarray, cells: np.ndarray, state: np.ndarray) -> None:
+    for i in range(len(state)):
+        state[i, _DEVIATION], state[i, _SPENT], state[i, _CHEAPEST] = deviations[i], 0, -1
+        state[i, _DRIFT_LEFT] = _DRIFT * cells[i]
+
+
+@native
+def _chain(faces: np.ndarray, first: np.ndarray, following: np.ndarray) -> None:
+    """Chain each vertex's corners, numbered `3 * face + corner`."""
     for corner in range(len(following)):
         vertex = np.uint32(faces.flat[corner])
         following[corner], first[vertex] = first[vertex], corner
-    for i in range(len(first)):
-        state[i, _DEVIATION], state[i, _SPENT], state[i, _CHEAPEST] = deviations[i], 0, -1
-        state[i, _DRIFT_LEFT] = _DRIFT * cells[i]
 
 
 @native

@@ -62,6 +62,11 @@ def over_seams(faces: np.ndarray, gaps: np.ndarray, on_seam: np.ndarray) -> np.n
     return grown(faces, at_seams(faces, gaps, on_seam), SKIRT + 1)
 
 
+def has_caps(gaps: np.ndarray) -> bool:
+    """Whether any vertex is over a hole. `gaps` are as in `fair_caps`."""
+    return bool(gaps.max() > _HOLE)
+
+
 def fair_caps(
     vertices: np.ndarray, faces: np.ndarray, gaps: np.ndarray, cells: np.ndarray, nearest: np.ndarray
 ) -> None:
@@ -69,7 +74,7 @@ def fair_caps(
 
     `gaps` are distances to the `nearest` points of the data, in k-NN radii. Vertices whose gap is 0 stay.
     """
-    if gaps.max() <= _HOLE:
+    if not has_caps(gaps):
         return
     region, count = regions(faces, gaps > _RIM)
     is_cap = np.zeros(count + 1, bool)
@@ -99,7 +104,7 @@ def grown(faces: np.ndarray, mask: np.ndarray, rings: int) -> np.ndarray:
     """Whether each face is within so many rings of the masked vertices."""
     touched, mask = touching(faces, mask), mask.copy()
     for _ in range(rings - 1):
-        mask[faces[touched]] = True
+        mask[faces.compress(touched, axis=0)] = True
         touched = touching(faces, mask)
     return touched
 

@@ -11,6 +11,7 @@ from surfrec.errors import SurfrecError
 from surfrec.geometry import PointTree
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
+from surfrec.geometry.rows import taken
 from surfrec.meshing.colors import mixed_colors
 
 FEWEST_SUPPORTERS = 12
@@ -107,7 +108,7 @@ def nearest_inputs(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """For each vertex: the nearest point, the distance to it in its k-NN radii, and a colour."""
     near, gaps = (tree := tree or PointTree(inputs.points)).nearest(vertices, 1)
-    gaps /= inputs.knn_radius.take(near[:, 0])
+    gaps /= taken(inputs.knn_radius, near[:, 0])
     return near[:, 0], gaps, None if inputs.colors is None else mixed_colors(vertices, tree, inputs.colors)
 
 

@@ -55,10 +55,11 @@ class Found(NamedTuple):
 
 @inlined
 def slot_of(slots: np.ndarray, keys: np.ndarray, key: int) -> Any:
-    slot = first_slot(key, len(slots))
-    while slots[np.uint64(slot)] and keys[np.uint32(slots[np.uint64(slot)] - 1)] != key:
-        slot = slot + 1 & len(slots) - 1
-    return np.uint64(slot)
+    slot = np.uint64(first_slot(key, len(slots)))
+    # One test for both ways to stop, as it cannot be foreseen whether a slot is empty.
+    while slots[slot] * (keys[np.uint32(max(slots[slot] - 1, 0))] != key):
+        slot = slot + np.uint64(1) & np.uint64(len(slots) - 1)
+    return slot
 
 
 @inlined
@@ -69,11 +70,11 @@ def key_at(lowest: int, level: int, place: int) -> int:
 
 @inlined
 def _node(slots: np.ndarray, keys: np.ndarray, started: np.ndarray, counts: np.ndarray, key: int) -> Any:
-    slot = slot_of(slots, keys, key)
-    if slots[slot] == 0:
-        keys[counts[NODES]], started[counts[NODES]] = key, False
-        counts[NODES] += 1
-        slots[slot] = counts[NODES]
+    """A node's number. A new one is listed."""
+    slot, spare = slot_of(slots, keys, key), np.uint64(counts[NODES])
+    keys[spare], started[spare], new = key, False, np.int64(slots[slot] == 0)
+    counts[NODES] += new
+    slots[slot] += new * counts[NODES]
     return np.uint32(slots[slot] - 1)
 
 
@@ -81,37 +82,58 @@ def _node(slots: np.ndarray, keys: np.ndarray, started: np.ndarray, counts: np.n
 def _start(found: Any, level: int, i: int, j: int, k: int) -> None:
     """List a leaf, unless that is done. Only its lowest corner is filled in."""
     slots, keys, started, leaves, counts = found
-    node = _node(slots, keys, started, counts, node_key(i, j, k))
-    if not started[node]:
-        started[node], leaves[counts[LEAVES], 0], leaves[counts[LEAVES], LEVEL] = True, node, level
-        counts[LEAVES] += 1
+    node, spare = _node(slots, keys, started, counts, node_key(i, j, k)), np.uint64(counts[LEAVES])
+    leaves[spare, 0], leaves[spare, LEVEL] = node, level
+    counts[LEAVES] += not started[node]
+    started[node] = True
+
+
+@inlined
+def _unlisted(found: Any, lowest: int, level: int, faces: int) -> int:
+    """A set of a leaf's faces, less those where a listed leaf starts one side's length away."""
+    slots, keys, started, _, _ = found
+    left = faces
+    while faces:
+        face, faces = lowest_bit(faces), faces & faces - 1
+        number = slots[slot_of(slots, keys, lowest + (2 * (face & 1) - 1 << level + 40 - 20 * (face >> 1)))]
+        left ^= ((number != 0) & started[np.uint32(max(number - 1, 0))]) << face
+    return left
 
 
 @inlined
 def _mixed(leaves: np.ndarray, leaf: int, places: int) -> bool:
     inside = leaves[leaf, INSIDE] & places
-    return inside != 0 and inside != leaves[leaf, PLACES] & places
+    return (inside != 0) & (inside != leaves[leaf, PLACES] & places)
 
 
 @native
 def spread(
     seeds: np.ndarray, origin: np.ndarray, cell: float, low: np.ndarray, high: np.ndarray, top: int,
-    parents: np.ndarray, split: np.ndarray, slots: np.ndarray, keys: np.ndarray, values: np.ndarray,
-    started: np.ndarray, leaves: np.ndarray, exits: np.ndarray, counts: np.ndarray, positions: np.ndarray,
+    parents: np.ndarray, split: np.ndarray, near: np.ndarray, slots: np.ndarray, keys: np.ndarray,
+    values: np.ndarray, started: np.ndarray, leaves: np.ndarray, exits: np.ndarray, counts: np.ndarray,
+    positions: np.ndarray,
 ) -> bool:  # fmt: skip
     """List the seeds, or the neighbours of the last wave, and write the `positions` of their new nodes.
 
     Returns whether there was room.
     """
     found, known, listed = (slots, keys, started, leaves, counts), counts[NODES], counts[LEAVES]
+    level, a, b, c = top, 0, 0, 0
     for seed in range(0 if listed else len(seeds)):
         i, j, k = cell_of(seeds[seed])
-        _start(found, leaf_level(top, parents, split, i, j, k), i, j, k)
+        level, a, b, c = leaf_level(top, parents, split, level, i ^ a | j ^ b | k ^ c, i, j, k), i, j, k
+        _start(found, level, i, j, k)
     for leaf in range(counts[SEEN], listed):
         if max(counts[LEAVES], counts[EXITS]) + _SPARE > len(leaves) or counts[NODES] + _SPARE > len(keys):
             return False
         level, own = np.int64(leaves[leaf, LEVEL]), node_of(keys[leaves[leaf, 0]])
-        for face in range(6 if leaves[leaf, INSIDE] else 0):
+        crossed = 0
+        for face in range(6):
+            crossed |= _mixed(leaves, leaf, QUARTERS[face, 4]) << face
+        if leaves[leaf, PLACES] == CORNERS:  # most of its neighbours are its own size, and listed
+            crossed = _unlisted(found, keys[leaves[leaf, 0]], level, crossed)
+        while crossed:
+            face, crossed = lowest_bit(crossed), crossed & crossed - 1
             axis, finer = face >> 1, leaves[leaf, PLACES] >> RINGS[face, 8] & 1
             for quarter in range(4 if finer else 1):
                 if not _mixed(leaves, leaf, QUARTERS[face, quarter if finer else 4]):
@@ -139,7 +161,7 @@ def spread(
         for corner in range(1, 8):
             key = lowest + (node_key(corner & 1, corner >> 1 & 1, corner >> 2) << level)
             leaves[leaf, corner] = _node(slots, keys, started, counts, key)
-        finer = split_round(parents, split, level, *node_of(lowest)) if level else 0
+        finer = split_round(parents, split, near, level, *node_of(lowest)) if level else 0
         while finer:
             places, finer = places | TOUCHED[lowest_bit(finer)], finer & finer - 1
         middles = places & ~CORNERS

@@ -61,14 +61,16 @@ def _bricks(
 ) -> Iterator[tuple[Grid, np.ndarray]]:
     """Sorted seeds by brick, with its limits. The `first` seeds decide the bricks of every round."""
     cubes = seeds >> 3 * level
-    for start, stop in pairwise([0, *np.flatnonzero(cubes[1:] != cubes[:-1]) + 1, len(seeds)]):
-        key = int(cubes[start]) << 3 * level
-        if np.ptp(np.searchsorted(first, [key, key + (1 << 3 * level)])) > _CROWDED:
+    starts = np.flatnonzero(np.append(True, cubes[1:] != cubes[:-1]))
+    keys = cubes[starts] << 3 * level
+    crowded = np.searchsorted(first, keys + (1 << 3 * level)) - np.searchsorted(first, keys) > _CROWDED
+    corners = deinterleave(keys[:, None] >> np.array([2, 1, 0]))
+    lows, highs = np.maximum(grid.low, corners), np.minimum(grid.high, corners + (1 << level))
+    for number, (start, stop) in enumerate(pairwise([*starts.tolist(), len(seeds)])):
+        if crowded[number]:
             yield from _bricks(seeds[start:stop], first, grid, level - 1)
         else:
-            corner = np.array([deinterleave(key >> shift) for shift in (2, 1, 0)])
-            low, high = np.maximum(grid.low, corner), np.minimum(grid.high, corner + (1 << level))
-            yield grid._replace(low=low, high=high), seeds[start:stop]
+            yield grid._replace(low=lows[number], high=highs[number]), seeds[start:stop]
 
 
 def weld(pieces: list[Piece]) -> Piece:

@@ -1,5 +1,6 @@
 """The steps from raw triangles to a finished mesh."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from surfrec._runtime.progress import progress
 from surfrec._runtime.threads import meanwhile
 from surfrec.check import label_parts
 from surfrec.geometry import PointTree
+from surfrec.geometry.rows import taken
 from surfrec.geometry.triangles import TriangleTree
 from surfrec.meshing.brick import Piece
 from surfrec.meshing.coarsen import coarsen
 from surfrec.meshing.colors import mixed_colors
-from surfrec.meshing.fair import at_seams, fair_caps, over_seams
+from surfrec.meshing.fair import at_seams, fair_caps, has_caps, over_seams
 from surfrec.meshing.finish import InputPoints, Refined, Repairs, nearest_inputs, select, unsupported
 from surfrec.meshing.handles import without_small_handles
 from surfrec.meshing.sharpen import sharpen
@@ -46,29 +48,34 @@ def refine(
         samples.tree = search
     before = piece.vertices.copy()
     nearest_before = nearest_inputs(before, inputs if style.lean else inputs._replace(colors=None), search)
-    piece, history = _shaped(piece, samples, inputs, nearest_before, style)
+    piece, nearest = _shaped(piece, samples, inputs, nearest_before, style)
+    history = _coarsened(piece, inputs, nearest, style.closed) if style.lean else History(piece.vertices, [])
+    del nearest
     tree, kept, crossed = untangle(history, piece.vertices, piece.anchors, piece.faces, piece.seams >= 0)
-    merged = np.bincount(history.roots, minlength=len(kept))[kept]
-    cells, seams, old = piece.cells[kept], piece.seams[kept], np.flatnonzero(kept[: len(before)])
-    known = (rows.take(old, axis=0) for rows in (before, *nearest_before[:2]))
+    left = np.flatnonzero(kept)
+    counting = meanwhile(np.bincount, history.roots)
+    cells, seams, old = taken(piece.cells, left), taken(piece.seams, left), left[left < len(before)]
+    known = (taken(rows, old) for rows in (before, *nearest_before[:2]))
     near, gaps = _nearest_again(tree.vertices, inputs, search, *known)
     colors = None if inputs.colors is None else mixed_colors(tree.vertices, search, inputs.colors)
-    del piece, history, before, nearest_before, old
+    merged = taken(counting(), left)
+    del piece, history, before, nearest_before, left, old
 
     progress("measuring")
-    radii = np.minimum(inputs.knn_radius.take(near), np.float32(_WIDEST) * cells)
+    radii = np.minimum(taken(inputs.knn_radius, near), np.float32(_WIDEST) * cells)
     cutting = meanwhile(without_small_handles, tree.vertices, tree.faces, radii, samples)
+    labelling = meanwhile(label_parts, tree.faces, len(tree.vertices))
     distances, nearest = tree.nearest(measured)  # most meshes have no handle to cut, and stay as they are
-    vertices, faces, parents, handles = cutting()
+    (vertices, faces, parents, handles), parts = cutting(), labelling()
     if handles:
         cells, merged, near, gaps, colors = _with_added(parents, cells, merged, near, gaps, colors)
         seams = np.append(seams, np.full(len(parents), -1))
         tree, _, crossed = untangle(History(vertices, []), vertices, vertices.copy(), faces, seams >= 0)
-        distances, nearest = tree.nearest(measured)
+        (distances, nearest), parts = tree.nearest(measured), label_parts(tree.faces, len(tree.vertices))
 
     own, repairs = (cells, seams, merged, near, gaps, colors), Repairs(0, handles, crossed)
     mesh = Refined(tree.vertices, tree.faces, *own, distances, tree.faces[:, 0].take(nearest), repairs)
-    return _without_strays(mesh, measured, used)
+    return _without_strays(mesh, *parts, measured, used)
 
 
 def leaner(
@@ -84,25 +91,30 @@ def leaner(
 
 
 def _shaped(
-    piece: Piece, samples: SampleSearch, inputs: InputPoints, nearest: tuple[Any, ...], style: Style
-) -> tuple[Piece, History]:
-    """Smooth caps, sharpen creases and collapse edges. `nearest` is what `nearest_inputs` gives."""
-    near, gaps, colors = nearest
-    on_seam = piece.seams >= 0
-    if style.closed:
+    piece: Piece, samples: SampleSearch, inputs: InputPoints, nearest: Sequence[Any], style: Style
+) -> tuple[Piece, Sequence[Any]]:
+    """Smooth caps and sharpen creases. `nearest` is what `nearest_inputs` gives, and is kept up to date."""
+    near, gaps, _ = nearest
+    if style.closed and has_caps(gaps):
+        on_seam = piece.seams >= 0
         own = gaps * ~(at_seams(piece.faces, gaps, on_seam) | on_seam)
-        fair_caps(piece.vertices, piece.faces, own, piece.cells, inputs.points.take(near, axis=0))
-    if style.noise is not None and inputs.creased is not None and inputs.creased.any():
-        piece, parents = sharpen(piece, inputs.creased.take(near) & (gaps < 1), samples, style.noise)
-        near, gaps, colors = _with_added(parents, near, gaps, colors)
-    if not style.lean:
-        return piece, History(piece.vertices, [])
-    deviations, fixed = inputs.deviations.take(near), piece.seams >= 0
-    if style.closed:
-        deviations = np.maximum(deviations, np.float32(_INVENTED) * (gaps - 1) * inputs.knn_radius.take(near))
-    if style.closed and fixed.any():  # holes that cross a seam are smoothed once the parts are joined
+        fair_caps(piece.vertices, piece.faces, own, piece.cells, taken(inputs.points, near))
+    if style.noise is None or inputs.creased is None or not inputs.creased.any():
+        return piece, nearest
+    piece, parents = sharpen(piece, taken(inputs.creased, near) & (gaps < 1), samples, style.noise)
+    return piece, _with_added(parents, *nearest)
+
+
+def _coarsened(piece: Piece, inputs: InputPoints, nearest: Sequence[Any], closed: bool) -> History:
+    near, gaps, colors = nearest
+    deviations, fixed = taken(inputs.deviations, near), piece.seams >= 0
+    if closed:
+        cap = np.flatnonzero(gaps > 1)
+        invented = np.float32(_INVENTED) * (gaps[cap] - 1) * inputs.knn_radius[near[cap]]
+        deviations[cap] = np.maximum(deviations[cap], invented)
+    if closed and fixed.any():  # holes that cross a seam are smoothed once the parts are joined
         fixed[piece.faces[over_seams(piece.faces, gaps * (gaps > 1), fixed)]] = True
-    return piece, coarsen(piece.vertices, piece.faces, deviations, piece.cells, fixed, colors)
+    return coarsen(piece.vertices, piece.faces, deviations, piece.cells, fixed, colors)
 
 
 def _nearest_again(
@@ -124,8 +136,10 @@ def _with_added(parents: np.ndarray, *columns: Any) -> list[Any]:
     return [None if column is None else np.concatenate([column, column[parents]]) for column in columns]
 
 
-def _without_strays(mesh: Refined, measured: np.ndarray, used: int | None) -> Refined:
-    part, count = label_parts(mesh.faces, len(mesh.vertices))
+def _without_strays(
+    mesh: Refined, part: np.ndarray, count: int, measured: np.ndarray, used: int | None
+) -> Refined:
+    """`part` and `count` are as `label_parts` gives them."""
     if count == 1:
         return mesh
     supporters = np.bincount(part[mesh.nearest_vertex[:used]], minlength=count)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import native
+from surfrec._runtime.threads import meanwhile
+from surfrec.geometry.rows import taken
 from surfrec.geometry.triangles import TriangleTree
 from surfrec.meshing.crossings import crossing
 from surfrec.meshing.fair import grown, touching
@@ -38,9 +40,9 @@ def untangle(
     for done in range(_ROUNDS + 1):
         left, kept = np.empty_like(faces), np.zeros(len(vertices), bool)
         left = left[: _merged(faces, history.roots, left, kept)]
-        crossed, tree = crossing(
-            history.points.compress(kept, axis=0), (np.cumsum(kept, dtype=np.int32) - 1).take(left)
-        )
+        points = meanwhile(np.compress, kept, history.points, 0)
+        renumbered = taken(np.cumsum(kept, dtype=np.int32) - 1, left)
+        crossed, tree = crossing(points(), renumbered)
         if not crossed.any() or done == _ROUNDS:
             break
         near = np.zeros(len(vertices), bool)

@@ -100,17 +100,18 @@ class ImplicitModel(Model):
             starts = probes(surfels.points, 50_000) + np.float32(away) * probes(surfels.normals, 50_000)
             seeds = onto(field, starts, away, max(abs(away) / 2, self.field.base.cell), cell / 4)
         coverage = None if closed else Coverage(surfels, max(grid.cell, abs(away)), cell)
-        piece = contour(field, grid, tree, leaves_holding(seeds, grid, tree), coverage, away, usual=cell)
+        # In a list, so that `refine` holds the only reference and can free each step's arrays.
+        pieces = [contour(field, grid, tree, leaves_holding(seeds, grid, tree), coverage, away, usual=cell)]
         if indexing is None:
-            return self._shell(piece, away * frame.scale, cell * frame.scale, lean)
-        if len(piece.faces) == 0:
+            return self._shell(pieces.pop(), away * frame.scale, cell * frame.scale, lean)
+        if len(pieces[0].faces) == 0:
             raise no_surface(cell * frame.scale, self._usual_cell * frame.scale)
         style = Style(closed, self.info.noise / frame.scale if options.sharp and whole else None, lean)
         measured, used = self.inputs.points, len(self.inputs.points)
         if len(self.outliers):
             measured = np.concatenate([measured, frame.to_local(self.outliers)])
-        refined = refine(piece, surfels, shaded(self.inputs), measured, style, used, indexing())
-        del piece, measured
+        refined = refine(pieces.pop(), surfels, shaded(self.inputs), measured, style, used, indexing())
+        del measured
         result = finish(refined, used, frame, cell, closed, self.info.units)
         return replace(result, mesh=self._with_attributes(result.mesh, refined.vertices))
 

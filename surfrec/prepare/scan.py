@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from surfrec._runtime.progress import progress
-from surfrec._runtime.threads import meanwhile, parallel_map
+from surfrec._runtime.threads import meanwhile
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples, deviations_of
 from surfrec.geometry import spatial_order
@@ -14,7 +14,7 @@ from surfrec.geometry.attributes import Kinds, Tables
 from surfrec.geometry.cloud import Cloud
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.quantiles import median, probes
-from surfrec.geometry.rows import unit
+from surfrec.geometry.rows import taken, unit
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.denoise import denoise
 from surfrec.prepare.graph import Graph
@@ -68,7 +68,7 @@ class Scan(NamedTuple):
         return scan if cloud.unused is None else scan.take(np.flatnonzero(~cloud.unused))
 
     def take(self, index: np.ndarray) -> "Scan":
-        return Scan._make(parallel_map(lambda rows: None if rows is None else rows.take(index, axis=0), self))
+        return Scan._make(None if rows is None else taken(rows, index) for rows in self)
 
     def sorted(self) -> "Scan":
         if self.to_scanner is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from surfrec.geometry import PointTree
 from surfrec.geometry.quantiles import median
-from surfrec.geometry.rows import dot, unit
+from surfrec.geometry.rows import dot, taken, unit
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.planes import Planes, local_planes
 
@@ -31,7 +31,8 @@ _FILL = 1 / 6  # the spacing of the added samples, in that of the sparse points
 
 def with_sparse_planes(graph: Graph, planes: Planes, rays: np.ndarray | None) -> tuple[Graph, Planes]:
     """Add samples between the points of each sparse plane, so that they become each other's neighbours."""
-    chords = graph.points.take(graph.neighbours[:, 3], axis=0) - graph.points
+    chords = taken(graph.points, graph.neighbours[:, 3])
+    chords -= graph.points
     gaps = dot(chords, chords)
     # Sparse among the dense: a surface that thins out gradually needs no help.
     sparse = np.flatnonzero(gaps > _SPARSE**2 * median(gaps))
