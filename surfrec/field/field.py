@@ -82,7 +82,7 @@ class Field:
         )
         residuals = np.zeros_like(wanted)
         residuals[:, 0] = -self(samples.points)
-        (members, radii), used = patches(), np.arange(len(wanted))
+        (members, radii), used = patches(), None
         if tolerance is not None:
             needed = np.append(abs(residuals[:, 0]) > tolerance, False).take(members).any(axis=1)
             members, radii = members[needed], radii[needed]
@@ -91,8 +91,8 @@ class Field:
             used = np.flatnonzero(listed)
 
         def off_surface(start: int, stop: int) -> None:
-            rows = used[start:stop]
-            places, values = constraints.take(rows, axis=0), wanted.take(rows, axis=0)
+            rows = slice(start, stop) if used is None else used[start:stop]
+            places, values = constraints[rows], wanted[rows]
             residuals[rows, 1] = outer = values[:, 1] - self(np.ascontiguousarray(places[:, 1]))
             if get_kernel(kernel).smoothness:  # its constraints are so close that the residual is linear
                 own = residuals[rows, 0]
@@ -100,7 +100,7 @@ class Field:
             else:
                 residuals[rows, 2] = values[:, 2] - self(np.ascontiguousarray(places[:, 2]))
 
-        in_ranges(off_surface, len(used))
+        in_ranges(off_surface, len(wanted if used is None else used))
         ridge, nugget = _LOOSE if noisy else _EXACT
         level = solve_level(
             constraints,
@@ -118,8 +118,9 @@ class Field:
 def _patches(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """The members and radii of patches that cover the samples, as `solve_level` takes them."""
     centres = samples.cover()[0]
-    members = np.full((len(centres), MEMBERS), -1, np.int32)
-    members[:, : samples.neighbours.shape[1]] = samples.neighbours.take(centres, axis=0)
+    members = samples.neighbours.take(centres, axis=0)
+    if missing := MEMBERS - members.shape[1]:
+        members = np.pad(members, ((0, 0), (0, missing)), constant_values=-1)
     return members, np.float32(_RADIUS) * samples.knn_radius[centres]
 
 

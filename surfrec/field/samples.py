@@ -1,6 +1,7 @@
 """Oriented samples with their neighbours, and ever thinner copies of them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -56,8 +57,14 @@ class Samples:
 
     def cover(self, limit: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """Evenly spread samples, at most `limit` from those they stand for, and the one for each."""
+        if np.float32(COVER) * self.knn_radius.max() <= np.float32(limit):
+            return self._free_cover
         radii = np.minimum(np.float32(COVER) * self.knn_radius, np.float32(limit))
         return cover(self.points, self.normals, self.neighbours, radii)
+
+    @cached_property
+    def _free_cover(self) -> tuple[np.ndarray, np.ndarray]:
+        return cover(self.points, self.normals, self.neighbours, np.float32(COVER) * self.knn_radius)
 
     def thinned(self, limit: float = np.inf) -> "Samples":
         """About a quarter of the samples, carrying the area and mean normal of the rest."""

@@ -36,6 +36,11 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
     """`table[index]` on all threads, for indices from 0 that are known to be in range."""
     result = np.empty((*index.shape, *table.shape[1:]), table.dtype)
+    if _plain(table) and index.ndim == 1 and index.dtype == np.int32:  # NumPy calls memmove for each row
+        in_ranges(
+            _take, len(index), np.ascontiguousarray(table), np.ascontiguousarray(index), result, step=_STEP
+        )
+        return result
 
     def take(start: int, stop: int) -> None:
         table.take(index[start:stop], axis=0, out=result[start:stop], mode="clip")  # "raise" would copy
@@ -64,6 +69,13 @@ def _unit(start: int, stop: int, vectors: np.ndarray, result: np.ndarray) -> Non
         length = np.sqrt(x * x + y * y + z * z)
         length = length if length > 0 else np.float32(1)
         result[i, 0], result[i, 1], result[i, 2] = x / length, y / length, z / length
+
+
+@native
+def _take(start: int, stop: int, table: np.ndarray, index: np.ndarray, result: np.ndarray) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        at = np.uint32(index[i])
+        result[i, 0], result[i, 1], result[i, 2] = table[at, 0], table[at, 1], table[at, 2]
 
 
 @native

@@ -42,6 +42,7 @@ _FEW = 0.03  # of the vertices. A round that removes fewer leaves too few along 
 _VALENCE = 11  # a collapse may not raise the number of triangles at a vertex beyond this
 _TRIES = 3  # edges of one vertex
 _HOPE = 3  # times, that the best place may be cheaper than the edge's far end
+_HOPELESS = 1.25  # spent by a vertex's cheapest collapse, from which one beside it prompts no second look
 _PULL = 1.0  # deviations, that are worth a move of an edge's length towards evener triangles
 _DRIFT = 0.3  # cells by which a boundary may move along the surface; the data places it no better
 _COLOR = 7  # of 255, by which a colour may typically change
@@ -71,7 +72,7 @@ def coarsen(
 
     def collapse(start: int, stop: int, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         links, places = np.empty((stop - start, 3), np.int32), np.empty((stop - start, 3), np.float32)
-        rings = np.empty(2 * MOST * (stop - start), np.int32)
+        rings = np.empty(2 * MOST * (stop - start) + 1, np.int32)
         done, filled = _collapse(order[start:stop], *mesh, links, places, rings)
         return links[:done].copy(), places[:done].copy(), rings[:filled].copy()
 
@@ -172,16 +173,20 @@ def _rank(
 
 @inlined
 def _merge(
-    faces: np.ndarray, first: np.ndarray, following: np.ndarray, state: np.ndarray, star: Any, own: int,
+    faces: np.ndarray, first: np.ndarray, following: np.ndarray, zones: np.ndarray, star: Any, own: int,
     size: int, a: int, b: int, rings: np.ndarray, filled: int,
 ) -> int:  # fmt: skip
-    """Give a's triangles to b, and append the star's other vertices to `rings`. Returns their new end."""
+    """Give a's triangles to b, and append the star's other vertices to `rings`. Returns their new end.
+
+    The listed vertices are marked by taking them out of their zone.
+    """
     for i in range(size):
         face = star[4 * i]
         for column in range(2, 4):
             vertex = star[4 * i + column]
-            if state[vertex, _CHEAPEST] != -2 and vertex != a and vertex != b:
-                rings[filled], filled, state[vertex, _CHEAPEST] = vertex, filled + 1, -2
+            rings[filled] = vertex
+            filled += (zones[vertex] >= 0) & (vertex != a) & (vertex != b)
+            zones[vertex] = -1
         if vanishes(star, i, a, b):
             faces[face, 0] = -1
         elif i < own:
@@ -257,9 +262,11 @@ def _collapse(
                     places[done, axis] = vertices[b, axis]
                     if len(colors):
                         colors[b, axis] = color[axis]
-                ring = _merge(faces, first, following, state, star, own, size, a, b, rings, filled)
+                ring = _merge(faces, first, following, zones, star, own, size, a, b, rings, filled)
+                zones[a] = zones[b] = zone
                 for at in range(filled, ring):
-                    state[rings[at], _CHEAPEST] = -1
+                    zones[rings[at]], cheapest = zone, state[rings[at], _CHEAPEST]
+                    state[rings[at], _CHEAPEST] = cheapest if _HOPELESS < cheapest < np.inf else -1
                 links[done, 0], links[done, 1], links[done, 2] = b, a, ring - filled
                 state[b, _DEVIATION], state[b, _SPENT], state[b, _CHEAPEST] = deviation, spent, -1
                 kinds[a], stamps[b], kept, done, filled = _GONE, turn, kept - 1, done + 1, ring

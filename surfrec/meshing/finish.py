@@ -127,7 +127,7 @@ class Refined(NamedTuple):
         merged: how many vertices were merged into each.
         near, gaps, colors: as `nearest_inputs` gives them.
         distances: from each measured point to the mesh.
-        nearest_vertex: for each of those, a vertex of the nearest face.
+        nearest_vertex: for each of those, a vertex of the nearest face; one on a seam if it has any.
         repairs: what was mended.
     """
 

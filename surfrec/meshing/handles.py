@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from surfrec.check import label_parts, topology
+from surfrec.check import topology
 from surfrec.geometry.rows import dot, unit
 from surfrec.meshing.fair import cross
 from surfrec.meshing.loops import LoopFinder
@@ -26,14 +26,14 @@ _ROUNDS = 8  # loops that touch cannot be cut together
 
 
 def without_small_handles(
-    vertices: np.ndarray, faces: np.ndarray, radii: np.ndarray, samples: SampleSearch
+    vertices: np.ndarray, faces: np.ndarray, radii: np.ndarray, samples: SampleSearch, parts: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """Vertices, faces, an old vertex beside each added one, and the number of handles that were removed.
 
-    `radii` are the k-NN radii of the data at the vertices. Boundaries stay as they are.
+    `radii` are the k-NN radii of the data at the vertices. The mesh has so many `parts`. Boundaries stay.
     """
     count, parents, removed = len(vertices), np.arange(len(vertices)), 0
-    handles, clear = _genus(vertices, faces), np.zeros(count, bool)
+    handles, clear = _genus(vertices, faces, parts), np.zeros(count, bool)
 
     def shown(loop: np.ndarray) -> bool:
         """Whether samples face the way that the mesh does nearly all round a loop, as on a real strut."""
@@ -67,11 +67,11 @@ def without_small_handles(
     return vertices, faces, parents[count:], removed
 
 
-def _genus(vertices: np.ndarray, faces: np.ndarray) -> int:
+def _genus(vertices: np.ndarray, faces: np.ndarray, parts: int) -> int:
     """Of a mesh that uses all its vertices; 0 if it is not manifold."""
     if on_boundary(faces, len(vertices)).any():
         return topology(vertices, faces).genus or 0
-    return label_parts(faces, len(vertices))[1] - (len(vertices) - len(faces) // 2) // 2
+    return parts - (len(vertices) - len(faces) // 2) // 2
 
 
 def _struts(finder: LoopFinder, loops: list[np.ndarray], vertices: np.ndarray, radii: np.ndarray) -> set[int]:

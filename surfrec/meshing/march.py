@@ -16,7 +16,7 @@ from surfrec.meshing.grid import Grid, deinterleave
 
 _BATCH = 256  # bricks between two reports of progress
 _WIDEST = 6  # levels above the largest leaves
-_CROWDED = 5000  # seeds in a brick whose nodes would outgrow the processor's cache
+_CROWDED = 12_000  # seeds in a brick whose nodes would outgrow the processor's cache
 
 
 def unseen(cells: np.ndarray, seen: np.ndarray) -> np.ndarray:

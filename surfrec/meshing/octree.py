@@ -37,7 +37,7 @@ class Octree(NamedTuple):
         top: the level of the largest leaves.
         parents: int64 node key of a parent's centre, or 0 in an empty slot.
         split: uint8, a bit for each of its children.
-        near: a Bloom filter of the cubes with a split grandchild, or with one beside them.
+        near: a Bloom filter, by their grandparents, of the cubes that may touch a split one of their size.
     """
 
     top: int
@@ -148,16 +148,23 @@ def _cubes(
         unit = 1 / (cell * (1 << level))
         x, y = (points[point, 0] - origin[0]) * unit, (points[point, 1] - origin[1]) * unit
         z = (points[point, 2] - origin[2]) * unit
-        for i in (
-            int(x - _SPREAD),
-            int(x + _SPREAD),
-        ):  # repeats cost less than branches that cannot be foreseen
+        # Repeats cost less than branches that cannot be foreseen.
+        for i in (int(x - _SPREAD), int(x + _SPREAD)):
             for j in (int(y - _SPREAD), int(y + _SPREAD)):
                 for k in (int(z - _SPREAD), int(z + _SPREAD)):
                     cubes[np.uint64(count)] = key = _centre(level, i << level, j << level, k << level)
                     slot = first_slot(key, _RECENT)
                     count, recent[slot] = count + (recent[slot] != key), key
     return count
+
+
+@inlined
+def _mark_round(near: np.ndarray, level: int, a: int, b: int, c: int) -> None:
+    """Add to the filter the cubes of a level that are in or beside one parent."""
+    for i in (a - 1 << level + 1, a + 1 << level + 1):
+        for j in (b - 1 << level + 1, b + 1 << level + 1):
+            for k in (c - 1 << level + 1, c + 1 << level + 1):
+                near[_filter_slot(near, level, i, j, k)] = True
 
 
 @native
@@ -175,13 +182,13 @@ def _fill_table(
             slot, key, bit = _filed(parents, level, a << level, b << level, c << level)
             if split[slot] & bit:
                 continue
-            room -= parents[slot] == 0
-            if room < 0:
-                return False
+            if parents[slot] == 0:
+                if (room := room - 1) < 0:
+                    return False
+                _mark_round(near, level, a >> 1, b >> 1, c >> 1)
             parents[slot], split[slot] = key, split[slot] | bit
             for corner in range(8):
                 i, j, k = a + 2 * (corner & 1) - 1, b + (corner & 2) - 1, c + (corner >> 1 & 2) - 1
-                near[_filter_slot(near, level, i << level, j << level, k << level)] = True
                 stack[depth], stack[depth + 1] = level + 1, i >> 1
                 stack[depth + 2], stack[depth + 3] = j >> 1, k >> 1
                 depth += 4 * (

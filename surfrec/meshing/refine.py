@@ -48,9 +48,9 @@ def refine(
         samples.tree = search
     before = piece.vertices.copy()
     nearest_before = nearest_inputs(before, inputs if style.lean else inputs._replace(colors=None), search)
-    piece, nearest = _shaped(piece, samples, inputs, nearest_before, style)
-    history = _coarsened(piece, inputs, nearest, style.closed) if style.lean else History(piece.vertices, [])
-    del nearest
+    piece, attached = _shaped(piece, samples, inputs, nearest_before, style)
+    history = _coarsened(piece, inputs, attached, style.closed) if style.lean else History(piece.vertices, [])
+    del attached
     tree, kept, crossed = untangle(history, piece.vertices, piece.anchors, piece.faces, piece.seams >= 0)
     left = np.flatnonzero(kept)
     counting = meanwhile(np.bincount, history.roots)
@@ -63,10 +63,9 @@ def refine(
 
     progress("measuring")
     radii = np.minimum(taken(inputs.knn_radius, near), np.float32(_WIDEST) * cells)
-    cutting = meanwhile(without_small_handles, tree.vertices, tree.faces, radii, samples)
-    labelling = meanwhile(label_parts, tree.faces, len(tree.vertices))
+    cutting = meanwhile(_parts_and_handles, tree, radii, samples)
     distances, nearest = tree.nearest(measured)  # most meshes have no handle to cut, and stay as they are
-    (vertices, faces, parents, handles), parts = cutting(), labelling()
+    parts, (vertices, faces, parents, handles) = cutting()
     if handles:
         cells, merged, near, gaps, colors = _with_added(parents, cells, merged, near, gaps, colors)
         seams = np.append(seams, np.full(len(parents), -1))
@@ -74,7 +73,9 @@ def refine(
         (distances, nearest), parts = tree.nearest(measured), label_parts(tree.faces, len(tree.vertices))
 
     own, repairs = (cells, seams, merged, near, gaps, colors), Repairs(0, handles, crossed)
-    mesh = Refined(tree.vertices, tree.faces, *own, distances, tree.faces[:, 0].take(nearest), repairs)
+    mesh = Refined(
+        tree.vertices, tree.faces, *own, distances, _corners(tree.faces, nearest, seams >= 0), repairs
+    )
     return _without_strays(mesh, *parts, measured, used)
 
 
@@ -115,6 +116,21 @@ def _coarsened(piece: Piece, inputs: InputPoints, nearest: Sequence[Any], closed
     if closed and fixed.any():  # holes that cross a seam are smoothed once the parts are joined
         fixed[piece.faces[over_seams(piece.faces, gaps * (gaps > 1), fixed)]] = True
     return coarsen(piece.vertices, piece.faces, deviations, piece.cells, fixed, colors)
+
+
+def _parts_and_handles(
+    tree: TriangleTree, radii: np.ndarray, samples: SampleSearch
+) -> tuple[tuple[np.ndarray, int], Any]:
+    """What `label_parts` and `without_small_handles` give."""
+    parts = label_parts(tree.faces, len(tree.vertices))
+    return parts, without_small_handles(tree.vertices, tree.faces, radii, samples, parts[1])
+
+
+def _corners(faces: np.ndarray, chosen: np.ndarray, preferred: np.ndarray) -> np.ndarray:
+    """One vertex of each of some faces, from a mask of `preferred` ones if there is a choice."""
+    if not preferred.any():
+        return faces[:, 0].take(chosen)
+    return faces[chosen, preferred[faces[chosen]].argmax(axis=1)]
 
 
 def _nearest_again(

@@ -165,7 +165,8 @@ def _meshed(plan: _MeshPlan, number: int, seeds: np.ndarray | None) -> tuple[dic
         "shared_label": label[shared],
         "shared_vertices": refined.vertices[shared],
     }
-    arrays |= pack_distances(measured, refined.distances, weights[own], grid, plan.cells.widest)
+    at_seam = refined.seams[refined.nearest_vertex] >= 0
+    arrays |= pack_distances(measured, refined.distances, weights[own], at_seam, grid, plan.cells.widest)
     header = {
         "repairs": refined.repairs,
         "sampled": bool((weights[own] > 1.5).any()),

@@ -15,6 +15,7 @@ from surfrec.tiles.store import ArchiveRef
 from surfrec.tiles.tally import tally
 
 _SLACK = 0.25  # cells by which a part's vertices pass its walls
+_COLUMNS = ("points", "distances", "weights", "at_seam")
 
 
 class Query(NamedTuple):
@@ -32,47 +33,57 @@ class Query(NamedTuple):
 
 
 def pack_distances(
-    points: np.ndarray, distances: np.ndarray, weights: np.ndarray, grid: Grid, cell: float
+    points: np.ndarray,
+    distances: np.ndarray,
+    weights: np.ndarray,
+    at_seam: np.ndarray,
+    grid: Grid,
+    cell: float,
 ) -> parts.Arrays:
-    """The tally of the points that are surely nearest to the part that `grid` limits, and the others."""
+    """The tally of the points that are surely nearest to the part that `grid` limits, and the others.
+
+    A point is `at_seam` if its triangle has a shared vertex, which may move when the parts are joined.
+    """
     walls = grid.walls()
-    by_wall = ~within(points, walls, -distances - np.float32(_SLACK * cell))
-    own = {"points": points[by_wall], "distances": distances[by_wall], "weights": weights[by_wall]}
+    by_wall = at_seam | ~within(points, walls, -distances - np.float32(_SLACK * cell))
+    own = {
+        name: rows[by_wall]
+        for name, rows in zip(_COLUMNS, (points, distances, weights, at_seam), strict=True)
+    }
     return {"walls": walls, "tally": tally(distances[~by_wall], weights[~by_wall])} | parts.under(
         "by_wall", own
     )
 
 
 class WallPoints:
-    """Every part's points that are nearer to a wall than to its triangles."""
+    """Every part's points that are nearer to a wall than to its triangles, or whose triangle is at one."""
 
     def __init__(self, refs: Sequence[ArchiveRef], cell: float) -> None:
-        names = ("by_wall/points", "by_wall/distances", "by_wall/weights")
-        points, distances, weights = zip(*(ref.read(*names) for ref in refs), strict=True)
-        self._refs, self._cell = refs, cell
+        names = [f"by_wall/{name}" for name in _COLUMNS]
+        points, distances, weights, at_seam = zip(*(ref.read(*names) for ref in refs), strict=True)
+        self._cell, self._at_seam = cell, np.concatenate(at_seam)
         self._starts = np.cumsum([0, *map(len, points)])
         self._points, self._distances, self._weights = map(np.concatenate, (points, distances, weights))
         self._boxes = np.array([_search_box(*part, cell) for part in zip(points, distances, strict=True)])
 
     def query(self, ref: ArchiveRef) -> Query:
-        """The other parts' points that this one could be nearer to."""
+        """The points, its own among them, that a part could be nearest to."""
         (walls,), found = ref.read("walls"), [np.empty(0, np.int64)]
         near = ((self._boxes[:, 0] <= walls[1]) & (walls[0] <= self._boxes[:, 1])).all(axis=1)
         for other in np.flatnonzero(near).tolist():
-            if self._refs[other] != ref:
-                rows = slice(*self._starts[other : other + 2])
-                close = within(self._points[rows], walls, self._distances[rows] + np.float32(self._cell))
-                found.append(rows.start + np.flatnonzero(close))
+            rows = slice(*self._starts[other : other + 2])
+            close = within(self._points[rows], walls, self._distances[rows] + np.float32(self._cell))
+            found.append(rows.start + np.flatnonzero(close))
         numbers = np.concatenate(found)
         depth = self._distances[numbers].max(initial=0) + self._cell
         return Query(self._points[numbers], numbers, walls + np.array([[depth], [-depth]]))
 
     def settled(self, queries: Sequence[Query], answers: Sequence[np.ndarray]) -> np.ndarray:
         """The tally of these points, each at the least distance found."""
-        distances = self._distances.copy()
+        distances = np.where(self._at_seam, np.float32(np.inf), self._distances)
         for query, found in zip(queries, answers, strict=True):
             distances[query.numbers] = np.minimum(distances[query.numbers], found)
-        return tally(distances, self._weights)
+        return tally(np.where(np.isinf(distances), self._distances, distances), self._weights)
 
 
 def _search_box(points: np.ndarray, distances: np.ndarray, cell: float) -> np.ndarray:

@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 from synthetic import sphere
 
 from surfrec.geometry import PointTree, distance_to_mesh, neighbours, spatial_order, triangles
+from surfrec.geometry.rows import taken
 from surfrec.geometry.sort import sort_keys
 
 
@@ -118,3 +119,15 @@ def test_points_close_to_a_mesh_get_the_distances_of_the_general_search(monkeypa
     whole = face < len(ball.faces)
     feet = trimesh.triangles.closest_point(ball.triangles[face[whole]], points[whole])
     np.testing.assert_allclose(np.linalg.norm(feet - points[whole], axis=1), distance[whole], atol=1e-6)
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("columns, dtype", [((), np.float32), ((3,), np.float32), ((3,), np.uint8)])
+@pytest.mark.parametrize("shape", [(0,), (150_000,), (70_000, 3)])
+def test_rows_are_taken_as_numpy_takes_them(index_type, columns, dtype, shape):
+    rng = np.random.default_rng(0)
+    table, index = (
+        rng.uniform(0, 255, (5000, *columns)).astype(dtype),
+        rng.integers(0, 5000, shape, index_type),
+    )
+    np.testing.assert_array_equal(taken(table, index[::-1]), table[index[::-1]], strict=True)

@@ -28,7 +28,7 @@ def test_each_cut_removes_one_handle_and_keeps_the_mesh_sound(seed):
     vertices, before = np.float32(mesh.vertices), topology(mesh.vertices, mesh.faces)
     radii = np.full(len(vertices), 1, np.float32)
     blind = SampleSearch(Surfels(vertices, np.zeros_like(vertices), *[radii] * 3))
-    *cut, _, removed = without_small_handles(vertices, mesh.faces, radii, blind)
+    *cut, _, removed = without_small_handles(vertices, mesh.faces, radii, blind, before.parts)
     after = topology(*cut)
     assert after.watertight and after.manifold and not after.inconsistent_edges
     assert (after.parts, after.genus) == (before.parts, before.genus - removed)

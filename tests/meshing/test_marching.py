@@ -1,16 +1,18 @@
 """Marching cubes, on fields that have nothing to do with a fit."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import trimesh
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import binary_dilation, map_coordinates
 from scipy.spatial import cKDTree
 from skimage.measure import marching_cubes
 
 from surfrec.check import topology
 from surfrec.meshing.brick import march_brick
 from surfrec.meshing.contour import contour
-from surfrec.meshing.grid import Grid
+from surfrec.meshing.grid import Grid, deinterleave
 from surfrec.meshing.march import follow, weld
 from surfrec.meshing.octree import UNIFORM, leaves_holding, octree_of
 
@@ -104,3 +106,24 @@ def test_the_surface_is_followed_through_cells_of_every_size_and_meshed_once():
     assert found.watertight and found.euler == 2 and found.area == pytest.approx(4 * np.pi * 0.64, rel=1e-3)
     assert piece.cells.max() == 8 * piece.cells.min() == 8 / 128
     assert piece.cells[np.linalg.norm(piece.vertices - pole, axis=1).argmin()] == 1 / 128
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_leaves_are_those_of_a_plain_graded_octree(seed):
+    rng, grid, top = np.random.default_rng(seed), cube_grid(96), 3
+    spots, levels = np.float32(rng.uniform(30, 66, (40, 3)) / 128), rng.integers(0, 4, 40, np.int8)
+    split = np.zeros((1, 1, 1), bool)
+    sizes = np.full((96, 96, 96), top)
+    for level in range(1, top + 1):
+        wanted = np.zeros((96 >> level,) * 3, bool)
+        for corner in product((-0.3, 0.3), repeat=3):
+            wanted[tuple((spots[levels == level - 1] * (128.0 / 2**level) + corner).astype(int).T)] = True
+        wanted[tuple(np.argwhere(binary_dilation(split, np.ones((3, 3, 3)))).T // 2)] = True
+        split = wanted
+        sizes = np.minimum(sizes, np.where(np.kron(split, np.ones((1 << level,) * 3)), level - 1, top))
+    cells = rng.integers(16, 80, (3000, 3))
+    cells = cells[np.argsort(cells[:, 0] // 8, kind="stable")]
+    keys = leaves_holding(np.float32((cells + 0.5) / 128), grid, octree_of(grid, top, spots, levels))
+    level = sizes[tuple(cells.T)][:, None]
+    found = deinterleave(keys[:, None] >> np.array([2, 1, 0]))
+    assert set(map(tuple, found)) == set(map(tuple, cells >> level << level))

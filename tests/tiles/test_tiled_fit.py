@@ -76,7 +76,7 @@ def test_same_topology_and_accuracy_as_in_memory(fault):
     if not surface.info.dropped:
         exact = distance_to_mesh(points, result.mesh.vertices - UTM, result.mesh.faces)[0]
         assert (result.distance.mean, result.distance.max) == pytest.approx(
-            (exact.mean(), exact.max()), rel=0.01
+            (exact.mean(), exact.max()), rel=0.002
         )
 
 
