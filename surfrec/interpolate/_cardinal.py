@@ -64,7 +64,7 @@ def _solve_rows(
     width, terms, dimension = members.shape[1], len(powers), points.shape[1]
     matrix, basis, local = np.empty((width, width)), np.empty((width, terms)), np.empty((dimension, width))
     squares, weights, pivots = np.empty(width), np.empty(width), np.empty(terms, np.int64)
-    bits, free, column = squares.view(np.int64), np.empty(width, np.int64), np.empty(width)
+    bits, free, column = squares.view(np.int64), np.empty(width, np.int64), np.zeros(width)
     for site in range(start, stop):
         count = 1
         while count < width and members[site, count] != site:
@@ -77,9 +77,10 @@ def _solve_rows(
         for i in range(count):
             squares[:] = 0
             for axis in range(dimension):
-                for j in range(i + 1):
-                    squares[j] += (local[axis, i] - local[axis, j]) ** 2
-            for j in range(i + 1):
+                here = local[axis, i]
+                for j in range(np.uint64(i + 1)):
+                    squares[j] += (here - local[axis, j]) ** 2
+            for j in range(np.uint64(i + 1)):
                 matrix[i, j] = matrix[j, i] = looked_up(table, bits[j])
             matrix[i, i] += ridge[members[site, i]]
             for term in range(terms):
@@ -113,8 +114,9 @@ def _solve_rows(
         for _ in range(2):  # for the rows, then for the columns
             for i in free[:size]:
                 for term in range(terms):
-                    for j in range(count if pivots[term] >= 0 else 0):
-                        matrix[i, j] -= basis[i, term] * matrix[pivots[term], j]
+                    share, source = basis[i, term], matrix[pivots[term]]
+                    for j in range(np.uint64(count if pivots[term] >= 0 else 0)):
+                        matrix[i, j] -= share * source[j]
             for i in range(count):
                 for j in range(i):
                     matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
@@ -129,9 +131,9 @@ def _solve_rows(
             for b in range(a, size):
                 column[b] = reduced[a, b] = reduced[a, b] * scale
             for b in range(a + 1, size):
-                row = reduced[b]
-                for c in range(b, size):
-                    row[c] -= column[b] * column[c]
+                share = column[b]
+                for c in range(np.uint64(b & -4), np.uint64(size)):  # entries under the diagonal are not used
+                    reduced[b, c] -= share * column[c]
         for a in range(size - 1, -1, -1):
             value = 1.0 if a == size - 1 else 0.0
             for b in range(a + 1, size):

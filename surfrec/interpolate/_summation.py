@@ -21,6 +21,7 @@ Radial = Callable[[np.ndarray], np.ndarray]
 _DEPTH = 20  # levels, of which three axes' worth of bits fit in a key
 _ROOM = 4  # of them, for targets outside the sources' cube
 _CROWD = {1: 30, 2: 45, 3: 85}  # evenly spread sources in a cell, at which near and far cost about the same
+_FREQUENCIES = 48  # that are convolved at a time
 _PAIR_COST = 1.8  # of one product of two spectra, in kernel values
 
 
@@ -141,10 +142,21 @@ class FastSum:
         )
 
     def _transformed(self, grids: np.ndarray) -> np.ndarray:
-        """(c, 2, k): real and imaginary parts."""
-        axes = range(1, grids.ndim)
-        spectra = fft.rfftn(grids, self._shape, axes, workers=thread_count()).reshape(len(grids), -1)
-        return np.stack([spectra.real, spectra.imag], axis=1)
+        """(c, k) spectra. Each axis is padded only when its turn comes, which spares the lines of zeros."""
+        spectra = fft.rfft(grids, self._shape[-1], workers=thread_count())
+        for axis in range(grids.ndim - 2, 0, -1):
+            spectra = fft.fft(spectra, self._shape[-1], axis, workers=thread_count())
+        return spectra.reshape(len(grids), -1)
+
+    def _restored(self, spectra: np.ndarray) -> np.ndarray:
+        """The grids of some spectra, less their padding."""
+        side = int(self._sides[0])
+        grids = spectra.reshape(-1, *self._shape[:-1], side)
+        for axis in range(1, grids.ndim - 1):
+            grids = fft.ifft(grids, axis=axis, overwrite_x=True, workers=thread_count())
+            grids = grids[(*[slice(None)] * axis, slice(side))]
+        grids = fft.irfft(grids, self._shape[-1], workers=thread_count())[..., :side]
+        return np.ascontiguousarray(grids).reshape(len(spectra), -1)
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
         own, sums = np.ascontiguousarray(weights[self._y_order]), np.zeros(len(self._x))
@@ -169,32 +181,11 @@ class FastSum:
             grids = np.zeros((len(far.sources.starts), sides.prod()))
             in_ranges(spread, len(grids), *far.sources, far.width, sides, self._y, own, grids, step=4)
             spectra = self._transformed(grids.reshape(-1, *sides[:dimension]))
-            total = np.zeros((len(far.targets.starts), *spectra.shape[1:]))
-            in_ranges(
-                convolve,
-                len(total),
-                far.firsts,
-                far.source_of,
-                far.spectrum_of,
-                spectra,
-                far.spectra,
-                total,
-                step=4,
-            )
-            whole = (total[:, 0] + 1j * total[:, 1]).reshape(-1, *self._shape[:-1], sides[0])
-            fields = fft.irfftn(whole, self._shape, range(1, dimension + 1), workers=thread_count())
-            grids = fields[(slice(None), *[slice(sides[0])] * dimension)].reshape(len(total), -1)
-            in_ranges(
-                gather,
-                len(grids),
-                *far.targets,
-                far.width,
-                sides,
-                self._x,
-                np.ascontiguousarray(grids),
-                sums,
-                step=4,
-            )
+            total = np.empty((len(far.targets.starts), spectra.shape[1]), complex)
+            pairs = far.firsts, far.source_of, far.spectrum_of
+            in_ranges(convolve, total.shape[1], *pairs, spectra, far.spectra, total, step=_FREQUENCIES)
+            grids = self._restored(total)
+            in_ranges(gather, len(grids), *far.targets, far.width, sides, self._x, grids, sums, step=4)
         result = np.empty(self._count)
         result[self._x_order] = sums
         for row, point in zip(self._beyond, self._x_beyond, strict=True):

@@ -1,9 +1,16 @@
 """The compiled loops of `FastSum`. Targets `x` are (m, 3), and sources `y` are (3, n), in the unit cube."""
 
+from typing import Any
+
 import numpy as np
 
 from surfrec._runtime.jit import compiled, inlined
 from surfrec.interpolate._kernel_table import looked_up
+
+
+@inlined
+def _square(points: np.ndarray, i: Any, a: float, b: float, c: float) -> float:
+    return (points[0, i] - a) ** 2 + (points[1, i] - b) ** 2 + (points[2, i] - c) ** 2
 
 
 @compiled
@@ -13,33 +20,28 @@ def near_sums(
     table: np.ndarray, slope: float, axis: int, scale: float, sums: np.ndarray,
 ) -> None:  # fmt: skip
     for cell in range(start, stop):
-        count = y_counts[firsts[cell] : firsts[cell + 1]].sum()
-        near, squares, filled = np.empty((4, count)), np.empty(count), 0
+        # A cell's targets are the inner loop, which then vectorises and yet keeps each sum in one order.
+        first, count = x_starts[cell], np.uint64(x_counts[cell])
+        own = np.empty((3, count))
+        for i in range(x_counts[cell]):
+            own[0, i], own[1, i], own[2, i] = x[first + i, 0], x[first + i, 1], x[first + i, 2]
+        squares, totals = np.empty(count), np.zeros(count)
+        bits = squares.view(np.int64)
         for pair in range(firsts[cell], firsts[cell + 1]):
             for j in range(y_starts[pair], y_starts[pair] + y_counts[pair]):
-                near[0, filled], near[1, filled], near[2, filled] = y[0, j], y[1, j], y[2, j]
-                near[3, filled], filled = weights[j], filled + 1
-        bits = squares.view(np.int64)
-        for i in range(x_starts[cell], x_starts[cell] + x_counts[cell]):
-            a, b, c, total = x[i, 0], x[i, 1], x[i, 2], 0.0
-            for j in range(count):
-                squares[j] = (a - near[0, j]) ** 2 + (b - near[1, j]) ** 2 + (c - near[2, j]) ** 2
-            if slope:
-                for j in range(count):
-                    squares[j] = np.sqrt(squares[j]) * near[3, j]
-                half = count
-                while half > 1:  # adding halves keeps to one order, and yet vectorises
-                    upper, half = squares[(half + 1) // 2 : half], (half + 1) // 2
-                    for j in range(len(upper)):
-                        squares[j] += upper[j]
-                total = slope * squares[0]
-            elif axis < 0:
-                for j in range(count):
-                    total += near[3, j] * looked_up(table, bits[j])
-            else:
-                for j in range(count):
-                    total += near[3, j] * looked_up(table, bits[j]) * (x[i, axis] - near[axis, j])
-            sums[i] += scale * total
+                a, b, c, weight = y[0, j], y[1, j], y[2, j], weights[j]
+                if slope:
+                    for i in range(count):
+                        totals[i] += weight * np.sqrt(_square(own, i, a, b, c))
+                    continue
+                for i in range(count):
+                    squares[i] = _square(own, i, a, b, c)
+                for i in range(count):
+                    totals[i] += (
+                        weight * looked_up(table, bits[i]) * (own[axis, i] - y[axis, j] if axis >= 0 else 1)
+                    )
+        for i in range(x_counts[cell]):
+            sums[first + i] += scale * (slope or 1.0) * totals[i]
 
 
 @inlined
@@ -63,27 +65,31 @@ def _scales(side: int) -> np.ndarray:
     return scales
 
 
+@inlined
+def _layer(values: np.ndarray, sides: np.ndarray, layer: np.ndarray) -> None:
+    """The products of the polynomials along the second and third axes."""
+    for b in range(sides[1]):
+        for c in range(np.uint64(sides[2])):
+            layer[np.uint64(b * sides[2]) + c] = values[1, b] * values[2, c]
+
+
 @compiled
 def spread(
     start: int, stop: int, corners: np.ndarray, starts: np.ndarray, counts: np.ndarray, width: float,
     sides: np.ndarray, y: np.ndarray, weights: np.ndarray, grids: np.ndarray,
 ) -> None:  # fmt: skip
-    side = sides[0]
-    scales, values = _scales(side), np.empty((3, side))
+    side, size = sides[0], np.uint64(sides[1] * sides[2])
+    scales, values, layer = _scales(side), np.empty((3, side)), np.empty(size)
     for cell in range(start, stop):
+        grid = grids[cell].reshape(side, -1)
         for j in range(starts[cell], starts[cell] + counts[cell]):
             for axis in range(3):
                 _cardinal(y[axis, j] / width - corners[cell, axis], sides[axis], scales, values[axis])
-            # The last axis in use runs fastest.
-            last = 2 if sides[2] > 1 else 1 if sides[1] > 1 else 0
-            for a in range(side if last else 1):
-                for b in range(sides[2]):
-                    share = (
-                        weights[j] * (values[0, a] if last else 1.0) * (values[1, b] if last == 2 else 1.0)
-                    )
-                    row = grids[cell, (a * sides[2] + b) * side :]
-                    for c in range(side):
-                        row[c] += share * values[last, c]
+            _layer(values, sides, layer)
+            for a in range(np.uint64(side)):
+                share = weights[j] * values[0, a]
+                for k in range(size):
+                    grid[a, k] += share * layer[k]
 
 
 @compiled
@@ -91,22 +97,32 @@ def gather(
     start: int, stop: int, corners: np.ndarray, starts: np.ndarray, counts: np.ndarray, width: float,
     sides: np.ndarray, x: np.ndarray, grids: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
-    side = sides[0]
-    scales, values, line = _scales(side), np.empty((3, side)), np.empty(side)
-    last = 2 if sides[2] > 1 else 1 if sides[1] > 1 else 0
+    side, size = sides[0], np.uint64(sides[1] * sides[2])
+    scales, values, layer, level = _scales(side), np.empty((3, side)), np.empty(size), np.empty(size)
     for cell in range(start, stop):
+        grid = grids[cell].reshape(side, -1)
         for i in range(starts[cell], starts[cell] + counts[cell]):
             for axis in range(3):
                 _cardinal(x[i, axis] / width - corners[cell, axis], sides[axis], scales, values[axis])
-            line[:] = 0
-            for a in range(side if last else 1):
-                for b in range(sides[2]):
-                    share = (values[0, a] if last else 1.0) * (values[1, b] if last == 2 else 1.0)
-                    row = grids[cell, (a * sides[2] + b) * side :]
-                    for c in range(side):
-                        line[c] += share * row[c]
-            for c in range(side):
-                sums[i] += line[c] * values[last, c]
+            _layer(values, sides, layer)
+            level[:], total = 0, 0.0
+            for a in range(np.uint64(side)):
+                share = values[0, a]
+                for k in range(size):
+                    level[k] += share * grid[a, k]
+            for k in range(size):
+                total += level[k] * layer[k]
+            sums[i] += total
+
+
+@inlined
+def _parts(spectra: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """(c, 2, k): the real and imaginary parts of some columns."""
+    parts = np.empty((len(spectra), 2, stop - start))
+    for row in range(len(spectra)):
+        for k in range(stop - start):
+            parts[row, 0, k], parts[row, 1, k] = spectra[row, start + k].real, spectra[row, start + k].imag
+    return parts
 
 
 @compiled
@@ -114,11 +130,16 @@ def convolve(
     start: int, stop: int, firsts: np.ndarray, source_of: np.ndarray, spectrum_of: np.ndarray,
     sources: np.ndarray, spectra: np.ndarray, total: np.ndarray,
 ) -> None:  # fmt: skip
-    for cell in range(start, stop):
-        real, imaginary = total[cell, 0], total[cell, 1]
+    """Sum the products for a range of frequencies, so narrow that every pair's factors stay in the cache."""
+    spectra, sources = _parts(spectra, start, stop), _parts(sources, start, stop)
+    real, imaginary = np.empty(stop - start), np.empty(stop - start)
+    for cell in range(len(total)):
+        real[:] = imaginary[:] = 0
         for pair in range(firsts[cell], firsts[cell + 1]):
-            a, b = sources[source_of[pair], 0], sources[source_of[pair], 1]
-            c, d = spectra[spectrum_of[pair], 0], spectra[spectrum_of[pair], 1]
-            for k in range(len(real)):
-                real[k] += a[k] * c[k] - b[k] * d[k]
-                imaginary[k] += a[k] * d[k] + b[k] * c[k]
+            s, t = np.uint64(source_of[pair]), np.uint64(spectrum_of[pair])
+            for k in range(np.uint64(len(real))):
+                a, b, c, d = sources[s, 0, k], sources[s, 1, k], spectra[t, 0, k], spectra[t, 1, k]
+                real[k] += a * c - b * d
+                imaginary[k] += a * d + b * c
+        for k in range(len(real)):
+            total[cell, start + k] = complex(real[k], imaginary[k])
