@@ -25,6 +25,7 @@ class Solid:
         kinds: how many faces there are of each kind.
         deviation: the `rms`, `p99` and `max` distance from the input points.
         tolerance: the distance that 99% of them were to be within.
+        unseen_share: of the area, that is far from every point. The deviation says nothing of that part.
         volume: None for a shell.
         transform: (4, 4), from the input's coordinates to the solid's. The identity unless it was aligned.
     """
@@ -35,6 +36,7 @@ class Solid:
         self.kinds: dict[str, int] = solid.kinds
         self.deviation: Deviation = solid.deviation
         self.tolerance: float = solid.tolerance
+        self.unseen_share: float = solid.unseen_share
         self.volume: float | None = solid.volume
         self.transform: np.ndarray = solid.transform.copy()
 

@@ -25,7 +25,7 @@ from surfrec.cad.regions import Regions
 from surfrec.cad.repair import Repairer
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.snap import snap
-from surfrec.cad.tidy import tidy
+from surfrec.cad.tidy import drop_needless, tidy
 from surfrec.cad.unseen import draw_unseen_onto_faces
 from surfrec.cad.verify import DEFLECTION, Measured, verify
 from surfrec.errors import SurfrecError
@@ -55,6 +55,7 @@ def segment(scene: Scene) -> Regions:
     tidy(regions)
     snap(regions)
     regions.settle()
+    drop_needless(regions)
     draw_unseen_onto_faces(regions)
     follow_contacts(regions)
     trim_slivers(regions)

@@ -5,17 +5,19 @@ are shrunk to nothing.
 """
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
 from surfrec.cad.curves import length_of
-from surfrec.cad.edges import collapses
-from surfrec.cad.meeting import Meeting
+from surfrec.cad.meeting import OPPOSED, Meeting
 from surfrec.cad.network import OUTSIDE, Network
+from surfrec.cad.outlines import vector_area
 from surfrec.cad.regions import FACET
 from surfrec.cad.scene import Scene
 
 _LONGEST, _LONGEST_SOFT = 14, 2.0  # cells: a border between primitives that may be no edge; any other
+_LONGEST_AT_CUSP = 40  # the same, round a hole that the mesh has at a cusp's tip
 _MEET = 0.5  # of the largest gap: how well the faces must meet in one point
 
 Locate = Callable[[tuple[int, ...], list[int]], tuple[np.ndarray, Meeting]]
@@ -43,11 +45,14 @@ class Corners:
         for number in np.argsort(lengths, kind="stable").tolist():
             if lengths[number] < (_LONGEST if len(meetings[number].rigid) == 2 else _LONGEST_SOFT):
                 self._try_shrinking(number, scene)
+        # A cusp is too thin for the mesh, which has holes through it, in its middle and at its ends.
         for number, (chain, meeting) in enumerate(zip(network.chains, meetings, strict=True)):
-            # A hole through a cusp, where that is too thin for the mesh.
-            inner = chain.ring and min(len(network.loops[chain.left]), len(network.loops[chain.right])) > 1
-            if inner and collapses(scene.skin.vertices[chain.path], meeting, scene):
-                self.shrunk.add(number)
+            if chain.ring:
+                inner = min(len(network.loops[chain.left]), len(network.loops[chain.right])) > 1
+                if inner and _collapses(scene.skin.vertices[chain.path], meeting, scene):
+                    self.shrunk.add(number)
+            elif len(meeting.rigid) == 2 and lengths[number] < _LONGEST_AT_CUSP and number not in self.shrunk:
+                self._try_closing(number, scene)
 
     def locate(self, group: tuple[int, ...]) -> tuple[np.ndarray, Meeting]:
         return self._locate(group, self.ending(group))
@@ -58,6 +63,19 @@ class Corners:
 
     def ending(self, group: tuple[int, ...]) -> list[int]:
         return [number for vertex in group for number in self._chains[vertex] if number not in self.shrunk]
+
+    def _try_closing(self, number: int, scene: Scene) -> None:
+        """Shrink a border that has no length, as both its ends are the tip of one cusp."""
+        path = self._network.chains[number].path
+        first, second = (self.group_of[end] for end in path[[0, -1]].tolist())
+        (start, meeting), end = self.locate(first), self.locate(second)[0]
+        places = np.vstack([start, end, meeting.nearest(scene.skin.vertices[path], scene.skin.cell)])
+        normals = [one.offsets(start[None])[1][0] for one in meeting.rigid]
+        cusp = any(a @ b < OPPOSED for a, b in combinations(normals, 2))
+        if cusp and not meeting.soft and np.ptp(places, axis=0).max() < scene.gap:
+            both = tuple(sorted({*first, *second}))
+            self.shrunk.add(number)
+            self.group_of |= dict.fromkeys(both, both)
 
     def _try_shrinking(self, number: int, scene: Scene) -> None:
         chain = self._network.chains[number]
@@ -80,3 +98,11 @@ class Corners:
         if near and not loose and meeting.miss(place) < _MEET * scene.gap:
             self.shrunk.add(number)
             self.group_of |= dict.fromkeys(both, both)
+
+
+def _collapses(ring: np.ndarray, meeting: Meeting, scene: Scene) -> bool:
+    """Whether a closed border lies along a line of contact, and so encloses nothing."""
+    if not meeting.contacts:
+        return False
+    ring = meeting.nearest(ring, scene.skin.cell)
+    return bool(np.linalg.norm(vector_area(ring)) < scene.gap * length_of(ring))

@@ -7,7 +7,6 @@ from scipy.spatial import cKDTree
 
 from surfrec.cad.curves import ARC, CIRCLE, LINE, Curve, length_of, resampled, spline_through
 from surfrec.cad.meeting import OPPOSED, Contact, Meeting
-from surfrec.cad.outlines import vector_area
 from surfrec.cad.scene import Scene
 from surfrec.geometry.quantiles import probes
 from surfrec.geometry.rows import dot
@@ -60,14 +59,6 @@ def with_contact(meeting: Meeting, path: np.ndarray, scene: Scene) -> Meeting:
     found = touching.nearest(places, 2 * scene.skin.cell)
     tangent = np.linalg.norm(touching.contacts[0].tilts(found)[0], axis=1).max() < _TANGENT
     return touching if tangent and touching.gaps(found).max() < scene.gap else meeting
-
-
-def collapses(ring: np.ndarray, meeting: Meeting, scene: Scene) -> bool:
-    """Whether a closed border lies along a line of contact, and so encloses nothing."""
-    if not meeting.contacts:
-        return False
-    ring = meeting.nearest(ring, scene.skin.cell)
-    return bool(np.linalg.norm(vector_area(ring)) < scene.gap * length_of(ring))
 
 
 def passing_apart(meeting: Meeting, path: np.ndarray, scene: Scene) -> np.ndarray:

@@ -6,10 +6,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from surfrec.geometry import PointTree
+from surfrec.geometry.rows import cross, unit
 
 _NEIGHBOURS, _FAR = 16, 0.8  # k-NN radii. Even random points leave such a gap once in 30,000 places
 _NECK = 2  # rings of vertices between the last that are far from the points, and the surface
 _SWOLLEN = 1.8  # a lump's area over that which its rim spans. A half ball has 2, and a cap over a hole 1
+_FALLEN, _LIFT = 1e-4, 0.05  # of a usual triangle: an area that is none; a side, by which it is drawn back
 _ISLAND, _MOST_VERTICES = 12, 3000
 
 
@@ -42,8 +44,7 @@ def without_lumps(
     piece_of[rows] = piece
     owner = piece_of[near].max(axis=1)
 
-    a, b, c = vertices[near.T]
-    areas = np.cross(b - a, c - a)
+    areas = cross(vertices, near)
     spanned = np.linalg.norm([np.bincount(owner, part, pieces) for part in areas.T], axis=0)
     sizes, degrees = np.bincount(piece), links[rows].sum(axis=1)
     # Euler's number, which is 1 for a disc. An unseen bore is a tube, and stays.
@@ -53,7 +54,11 @@ def without_lumps(
     lump[piece[degrees != (links + links.T)[rows].astype(bool).sum(axis=1)]] = False  # open
     if not len(moved := rows[lump[piece]]):
         return vertices, unseen
-    vertices, unseen, around = vertices.copy(), unseen.copy(), links[moved]
-    vertices[moved], unseen[moved] = 0, False
-    vertices[moved] = spsolve((diags_array(around.sum(axis=1)) - around[:, moved]).tocsc(), around @ vertices)
-    return vertices, unseen
+    flat, unseen, around = vertices.copy(), unseen.copy(), links[moved]
+    flat[moved], unseen[moved] = 0, False
+    flat[moved] = spsolve((diags_array(around.sum(axis=1)) - around[:, moved]).tocsc(), around @ flat)
+    # Behind a pinched neck the triangles fall onto a line, where not even facets could follow them.
+    usual = np.median(np.linalg.norm(areas, axis=1))
+    fallen = np.intersect1d(near[np.linalg.norm(cross(flat, near), axis=1) < _FALLEN * usual], moved)
+    flat[fallen] += _LIFT * np.sqrt(usual) * unit(vertices[fallen] - flat[fallen])
+    return flat, unseen

@@ -64,9 +64,7 @@ class Regions:
         """Each vertex's distance from the farthest of its primitives."""
         skin = self.scene.skin
         gaps = np.zeros(len(skin.vertices))
-        for primitive, own in zip(self.primitives, grouped(self.labels, len(self.primitives)), strict=True):
-            corners = skin.faces[own].ravel()
-            gaps[corners] = np.maximum(gaps[corners], abs(primitive.offsets(skin.vertices[corners])[0]))
+        _vertex_gaps(table_of(self.primitives), skin.vertices, skin.faces, self.labels, gaps)
         return gaps
 
     def beside(self, triangles: np.ndarray) -> np.ndarray:
@@ -125,6 +123,16 @@ def _cost(
     distance, normal = offset_in(table, label, row(centres, i))
     cosine = dot(normal, row(normals, i))
     return abs(distance) / noise + np.sqrt(max(2 - 2 * cosine, 0.0)) / TILT
+
+
+@native
+def _vertex_gaps(
+    table: np.ndarray, vertices: np.ndarray, faces: np.ndarray, labels: np.ndarray, gaps: np.ndarray
+) -> None:
+    for i in range(len(labels)):
+        for corner in range(3 if 0 <= labels[i] < len(table) else 0):
+            vertex = faces[i, corner]
+            gaps[vertex] = max(gaps[vertex], abs(offset_in(table, labels[i], row(vertices, vertex))[0]))
 
 
 @native

@@ -1,12 +1,15 @@
 """Falling back where faces fail: from a primitive to patches, to smaller patches, and last to facets."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from surfrec.cad.assemble import Fault
 from surfrec.cad.charts import Charts
 from surfrec.cad.network import OUTSIDE, Network
-from surfrec.cad.regions import FACET, FREE, Regions
+from surfrec.cad.regions import FACET, FREE
 
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
@@ -23,8 +26,18 @@ class Repairer:
         self._charts, self._regions, self._skin = charts, charts.regions, charts.skin
         self.tries = np.zeros(len(self._regions.labels), np.int8)
         self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
+        self._found = replace(self._regions, labels=self._regions.labels.copy())  # before any repair
         self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
-        self._sags = _sags(self._regions)
+
+    @cached_property
+    def _sags(self) -> np.ndarray:
+        """Number the pieces of the mesh that hang far off their primitives; the rest is -1.
+
+        No edge can be made across one, so a repair that touches it must take it whole.
+        """
+        stray, gaps = self._regions.scene.stray, self._found.vertex_gaps()[self._skin.faces].min(axis=1)
+        piece = self._skin.pieces(gaps > _SAG * stray)[0]
+        return np.where(np.isin(piece, piece[gaps > stray]), piece, -1)
 
     def repair(self, network: Network, faults: list[Fault]) -> None:
         before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
@@ -105,14 +118,3 @@ class Repairer:
                 self._count(own, 0)
         labels[taken] = np.where((labels[taken] == FACET) | (tries >= _LAST_TRY), FACET, FREE)
         return taken
-
-
-def _sags(regions: Regions) -> np.ndarray:
-    """Number the pieces of the mesh that hang far off their primitives; the rest is -1.
-
-    No edge can be made across one, so a repair that touches it must take it whole.
-    """
-    skin, stray = regions.scene.skin, regions.scene.stray
-    gaps = regions.vertex_gaps()[skin.faces].min(axis=1)
-    piece = skin.pieces(gaps > _SAG * stray)[0]
-    return np.where(np.isin(piece, piece[gaps > stray]), piece, -1)

@@ -17,7 +17,7 @@ from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
 from surfrec.geometry.quantiles import quantile
-from surfrec.geometry.rows import dot, unit
+from surfrec.geometry.rows import cross, dot, unit
 from surfrec.geometry.sets import number_sets, set_of
 from surfrec.geometry.sort import sort_keys
 from surfrec.geometry.triangles import TriangleTree
@@ -43,10 +43,10 @@ class Skin:
     """
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
-        centres = (vertices[faces[:, 0]] + vertices[faces[:, 1]] + vertices[faces[:, 2]]) / 3
+        centres = _centres(vertices, faces)
         order = spatial_order(centres.astype(np.float32))
         self.faces = faces[order].astype(np.int32)
-        self._place(vertices)
+        self._place(vertices, centres[order])
         self.cell = float(np.sqrt(2.5 * self.areas.mean()))
         self.tails, self.heads = self.faces.ravel(), self.faces[:, [1, 2, 0]].ravel()
         keys = np.minimum(self.tails, self.heads).astype(np.int64) << 32 | np.maximum(self.tails, self.heads)
@@ -56,16 +56,15 @@ class Skin:
         self.twins[order[pairs]], self.twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
         self.across = (self.twins // 3).reshape(-1, 3)
 
-    def _place(self, vertices: np.ndarray) -> None:
-        a, b, c = vertices[self.faces.T]
-        doubled = np.cross(b - a, c - a)
-        self.vertices, self.centres = vertices, (a + b + c) / 3
+    def _place(self, vertices: np.ndarray, centres: np.ndarray) -> None:
+        doubled = cross(vertices, self.faces)
+        self.vertices, self.centres = vertices, centres
         self.normals, self.areas = unit(doubled), np.sqrt(dot(doubled, doubled)) / 2
         self._tree = TriangleTree(vertices.astype(np.float32), self.faces)
 
     def moved(self, vertices: np.ndarray) -> "Skin":
         """The same triangles in the same order, between other vertices."""
-        (skin := copy(self))._place(vertices)
+        (skin := copy(self))._place(vertices, _centres(vertices, self.faces))
         return skin
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -163,6 +162,11 @@ class Scene:
         return _STATED * self.tolerance
 
     @property
+    def unseen_share(self) -> float:
+        """Of the mesh, that is far from every point. 0 if there are no points to go by."""
+        return float(np.count_nonzero(~self.measured) / len(self.skin.vertices) * self.measured.any())
+
+    @property
     def gap(self) -> float:
         """How far an edge may lie from either of its faces."""
         return min(self.tolerance, 4 * _TOLERANCE) / 4
@@ -200,6 +204,11 @@ def grouped(labels: np.ndarray, count: int) -> list[np.ndarray]:
     order = sort_keys(keys)
     ends = np.searchsorted(labels[order], np.arange(count + 1))
     return [order[ends[label] : ends[label + 1]] for label in range(count)]
+
+
+def _centres(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    a, b, c = (vertices.take(corners, axis=0) for corners in faces.T)
+    return (a + b + c) / 3
 
 
 def _local_medians(values: np.ndarray) -> np.ndarray:

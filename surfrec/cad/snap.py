@@ -39,17 +39,13 @@ def snap(regions: Regions) -> None:
     sizes.share_axes()
     skin, row = regions.scene.skin, {label: row for row, label in enumerate(order)}
     for a, b, edges in sorted(shared_borders(skin, regions.labels), key=lambda border: -len(border[2])):
-        if (
-            a in row
-            and b in row
-            and not OPPOSED < (cosine := np.median(cosines(regions, a, b, edges))) < SMOOTH
-        ):
-            sizes.touch(row[a], row[b], skin.vertices[skin.tails[edges]], bool(cosine < 0))
+        cosine = np.median(cosines(regions, a, b, edges)) if a in row and b in row else 0.0
+        if cosine >= SMOOTH or cosine <= OPPOSED:
+            sizes.touch(row[a], row[b], skin.vertices[skin.tails[edges]], cusp=bool(cosine < 0))
     sizes.share_sizes()
     for label, old, new, own in zip(order, before, sizes.result(), data, strict=True):
-        if is_sound(new) and new.misfit(*own) < old.misfit(*own) + (_WORST + 2 * regions.warp) * len(
-            own[0]
-        ) + slack(0, 8):
+        allowed = (_WORST + 2 * regions.warp) * len(own[0]) + slack(0, 8)
+        if is_sound(new) and new.misfit(*own) < old.misfit(*own) + allowed:
             regions.primitives[label] = new
 
 

@@ -17,6 +17,8 @@ SMOOTH = float(np.cos(np.radians(15)))
 
 _ROUNDS = 3
 _SAMPLE, _PAIR_SAMPLE = 3000, 500
+_NEAR = 64  # points round each of a region's, whose primitives may explain it
+_SHALLOW = 2  # times `Scene.stray`: the most that such a region may stand off those beside it
 _TANGENT = float(np.cos(np.radians(4)))
 _FIRM = 0.5  # of its border, along which a small face must meet creases, or faces that it is tangent to
 _LARGE = 0.01  # of the area
@@ -32,7 +34,7 @@ def tidy(regions: Regions) -> None:
         regions.warp = warp_of(regions, members := regions.members())
         _recognise_again(regions, members)
         _merge(regions, members)
-        _drop_needless(regions)
+        drop_needless(regions)
         if regions.warp:
             adopt_warped(regions)
         regions.settle()
@@ -183,14 +185,17 @@ def _one_for_both(
     return both
 
 
-def _drop_needless(regions: Regions) -> None:
-    """Give away each region, free or not, whose points lie as well on the primitives round it."""
-    scene, labels = regions.scene, regions.labels
-    piece, count = scene.skin.pieces(labels)
+def drop_needless(regions: Regions) -> None:
+    """Give away each region, free or not, whose points lie as well on the primitives round it.
+
+    Where a gap or a wall is too thin for the mesh, they may lie on one that is near but not beside it.
+    """
+    scene, skin, labels = regions.scene, regions.scene.skin, regions.labels
+    piece, count = skin.pieces(labels)
     label, points = np.empty(count, np.int32), grouped(piece[scene.under], count)
     label[piece] = labels
     beside: list[set[int]] = [set() for _ in range(count)]
-    for a, b, _ in shared_borders(scene.skin, piece):
+    for a, b, _ in shared_borders(skin, piece):
         beside[a].add(b)
         beside[b].add(a)
     dropped, needed = np.zeros((2, count), bool)
@@ -200,16 +205,18 @@ def _drop_needless(regions: Regions) -> None:
             continue
         # Where most of a region was measured, the rest is the mesh's own mistake and no cap over a hole.
         measured = points[own][scene.measured[points[own]]]
-        places, _, noise = scene.sample(
-            measured if 2 * len(measured) > len(points[own]) else points[own], _PAIR_SAMPLE
-        )
-        gaps = np.min([abs(regions.primitives[label[other]].offsets(places)[0]) for other in others], axis=0)
-        if label[own] == FREE or len(places) <= 2 * FREEDOMS[regions.primitives[label[own]].kind]:
+        chosen = measured if 2 * len(measured) > len(points[own]) else points[own]
+        chosen = chosen[:: -(-len(chosen) // _PAIR_SAMPLE)]
+        noise, gaps = scene.noise[chosen], regions.misses(label[others], chosen)
+        if gaps.max() < _SHALLOW * scene.stray:
+            near = np.unique(piece[scene.under[scene.tree.nearest(scene.tree.points[chosen], _NEAR)[0]]])
+            near = near[(label[near] >= 0) & (label[near] != label[own]) & ~dropped[near]]
+            gaps = np.minimum(gaps, regions.misses(label[near], chosen))
+        if label[own] == FREE or len(chosen) <= 2 * FREEDOMS[regions.primitives[label[own]].kind]:
             dropped[own] = np.quantile(gaps - 2 * noise, 0.95) < scene.tolerance / 2
         else:
-            primitive = regions.primitives[label[own]]
-            loss = np.sum((gaps / noise) ** 2) - np.sum((primitive.offsets(places)[0] / noise) ** 2)
-            dropped[own] = loss < slack(len(places), FREEDOMS[primitive.kind])
+            loss = np.sum((gaps / noise) ** 2) - np.sum((regions.misses([label[own]], chosen) / noise) ** 2)
+            dropped[own] = loss < slack(len(chosen), FREEDOMS[regions.primitives[label[own]].kind])
         needed[others] |= dropped[own]
     regions.give_away(np.flatnonzero(dropped[piece]))
 

@@ -19,6 +19,7 @@ from surfrec.check._intersections import self_intersections
 from surfrec.geometry.rows import dot, unit
 
 _SAGGING, _OFF = 0.5, 0.1  # of `Scene.stray`: how far off its face a zone reaches, and where it ends
+_OWN_FACE = 2.0  # the same, for a guess that stays off. A nearer one is a lump, as the mesh grows in a cusp
 _RINGS = 3  # of triangles, that a zone may reach into what was seen
 _SAGGED = 0.8  # of its radius: a wall nearer to its axis is placed by its normals
 _SWEEPS, _STIFFNESS = 30, 2.0  # of smoothing along the faces, which undoes the folds of a projection
@@ -35,6 +36,8 @@ def draw_unseen_onto_faces(regions: Regions) -> None:
     if len(guessed):
         _join_halves(regions)
     gaps, unseen = _gaps(regions)
+    if not (unseen.any() or len(guessed)):
+        return
     count, vertices = len(gaps), skin.vertices.copy()
     links = csr_array((np.ones(len(skin.tails)), (skin.tails, skin.heads)), (count, count))
     near = np.unique(skin.faces[skin.around(skin.fans(np.flatnonzero(unseen)), _RINGS)])
@@ -48,7 +51,7 @@ def draw_unseen_onto_faces(regions: Regions) -> None:
         if not _lies_flat(regions, triangles, vertices) or _pierces(regions, triangles, vertices):
             vertices[zone] = places
     # A guess that is still off its new faces was a face of its own.
-    stuck = (vertices == skin.vertices).all(axis=1) & (regions.vertex_gaps() > scene.stray)
+    stuck = (vertices == skin.vertices).all(axis=1) & (regions.vertex_gaps() > _OWN_FACE * scene.stray)
     piece = skin.pieces(np.bincount(guessed, minlength=len(before)))[0][guessed]
     failed = guessed[np.isin(piece, piece[stuck[skin.faces[guessed]].any(axis=1)])]
     regions.labels[failed] = before[failed]
@@ -101,10 +104,10 @@ def _gaps(regions: Regions) -> tuple[np.ndarray, np.ndarray]:
     off = np.flatnonzero(gaps > _OFF * scene.stray)
     nearest, distances = scene.tree.nearest(skin.vertices[off].astype(np.float32), 1)
     unexplained, unseen = scene.measured.copy(), np.zeros(len(gaps), bool)
-    for own in regions.members():
+    unseen[off] = (distances > scene.stray) | ~scene.measured[nearest[:, 0]]
+    for own in regions.members() if unseen.any() else ():
         unexplained[own] = False
     gaps[off[unexplained[nearest[:, 0]] & (distances < np.minimum(gaps[off], scene.stray))]] = 0
-    unseen[off] = (distances > scene.stray) | ~scene.measured[nearest[:, 0]]
     return gaps, unseen
 
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from surfrec.model.solid import SolidModel
 
 _PLURALS = {"torus": "tori"}
+_NOTABLE = 0.001  # of the area
 
 
 @dataclass
@@ -102,6 +103,8 @@ def _save(solid: "SolidModel", paths: list[str], arguments: argparse.Namespace, 
         "deviation": f"RMS {rms:.3g}, 99% {p99:.3g}, max {worst:.3g}{unit} from the points to the faces; "
         f"tolerance {solid.tolerance:.3g}{unit} {'met' if met else 'not met'}",
     }
+    if solid.unseen_share >= _NOTABLE:
+        rows["unseen"] = f"about {solid.unseen_share:.1%} of the area is far from every point, and is a guess"
     written.lines += [f"{name:<10}{text}" for name, text in rows.items()]
     if not met:
         written.warnings.append(
@@ -114,6 +117,7 @@ def _save(solid: "SolidModel", paths: list[str], arguments: argparse.Namespace, 
         "tolerance": solid.tolerance,
         "tolerance_met": met,
         "deviation": solid.deviation._asdict(),
+        "unseen_share": solid.unseen_share,
         "edge_tolerance": solid.gap,
         "kinds": solid.kinds,
         "area_shares": solid.shares,

@@ -4,6 +4,8 @@ import numpy as np
 
 from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
+from surfrec.geometry.single_triangles import normal_of, triangle_at
+from surfrec.geometry.vectors import row
 
 _STEP = 1 << 16
 
@@ -30,6 +32,13 @@ def unit(vectors: np.ndarray) -> np.ndarray:
         return vectors / np.where(lengths > 0, lengths, 1)[:, None]
     result = np.empty(vectors.shape, np.float32)
     in_ranges(_unit, len(vectors), np.ascontiguousarray(vectors), result, step=_STEP)
+    return result
+
+
+def cross(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Twice each triangle's area, along its normal."""
+    result = np.empty((len(faces), 3), vertices.dtype)
+    in_ranges(_cross, len(faces), vertices, faces.astype(np.int32, copy=False), result, step=_STEP)
     return result
 
 
@@ -83,3 +92,9 @@ def _sum_by(group: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
     for i in range(len(group)):
         for axis in range(3):
             sums[np.uint32(group[i]), axis] += rows[i, axis]
+
+
+@native
+def _cross(start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, result: np.ndarray) -> None:
+    for face in range(start, stop):
+        result[face, 0], result[face, 1], result[face, 2] = normal_of(triangle_at(vertices, row(faces, face)))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from surfrec.field.samples import CLEAN, SPACINGS, deviations_of
+from surfrec.geometry.rows import cross
 from surfrec.height.plan_mesh import PlanMesh
 from surfrec.info import FitInfo
 from surfrec.meshing.coarsen import coarsen
-from surfrec.meshing.fair import cross
 from surfrec.meshing.untangle import untangle
 
 _OF_RELIEF = 1e-4  # the most that clean data's deviation is of its range of heights, however shallow that is

@@ -9,9 +9,7 @@ from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
 from surfrec.check import label_parts
 from surfrec.geometry.quantiles import median, quantile
-from surfrec.geometry.rows import dot, unit
-from surfrec.geometry.single_triangles import normal_of, triangle_at
-from surfrec.geometry.vectors import row
+from surfrec.geometry.rows import cross, dot, unit
 from surfrec.meshing.polish import relax
 
 _RIM, _HOLE = 0.4, 1.4  # gaps at which a cap begins, and which show it to be more than a chance gap
@@ -139,16 +137,3 @@ def _flatten(
             inner[beside[(heights[beside] > 0) & movable[beside] & (cap[beside] < 0)]] = True
     vertices[inner] -= heights[inner, None] * outward
     cap[inner] = number
-
-
-def cross(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Twice each triangle's area, along its normal."""
-    result = np.empty((len(faces), 3), vertices.dtype)
-    in_ranges(_cross, len(faces), vertices, faces.astype(np.int32, copy=False), result, step=1 << 16)
-    return result
-
-
-@native
-def _cross(start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, result: np.ndarray) -> None:
-    for face in range(start, stop):
-        result[face, 0], result[face, 1], result[face, 2] = normal_of(triangle_at(vertices, row(faces, face)))

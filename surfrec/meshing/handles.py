@@ -10,8 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from surfrec.check import topology
-from surfrec.geometry.rows import dot, unit
-from surfrec.meshing.fair import cross
+from surfrec.geometry.rows import cross, dot, unit
 from surfrec.meshing.loops import LoopFinder
 from surfrec.meshing.polish import relax
 from surfrec.meshing.surfels import SampleSearch

@@ -118,11 +118,11 @@ def spread(
     Returns whether there was room.
     """
     found, known, listed = (slots, keys, started, leaves, counts), counts[NODES], counts[LEAVES]
-    level, a, b, c = top, 0, 0, 0
+    last, a, b, c = top, 0, 0, 0
     for seed in range(0 if listed else len(seeds)):
         i, j, k = cell_of(seeds[seed])
-        level, a, b, c = leaf_level(top, parents, split, level, i ^ a | j ^ b | k ^ c, i, j, k), i, j, k
-        _start(found, level, i, j, k)
+        last, a, b, c = leaf_level(top, parents, split, last, i ^ a | j ^ b | k ^ c, i, j, k), i, j, k
+        _start(found, last, i, j, k)
     for leaf in range(counts[SEEN], listed):
         if max(counts[LEAVES], counts[EXITS]) + _SPARE > len(leaves) or counts[NODES] + _SPARE > len(keys):
             return False

@@ -10,11 +10,11 @@ import numpy as np
 from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import PointTree
-from surfrec.geometry.rows import dot, unit
+from surfrec.geometry.rows import cross, dot, unit
 from surfrec.geometry.vectors import dot as _dot
 from surfrec.geometry.vectors import row
 from surfrec.meshing.brick import Piece
-from surfrec.meshing.fair import cross, grown, touching
+from surfrec.meshing.fair import grown, touching
 from surfrec.meshing.polish import relax
 from surfrec.meshing.surfels import SampleSearch
 from surfrec.meshing.trim import unpaired

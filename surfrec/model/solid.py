@@ -62,6 +62,7 @@ class SolidModel:
 
     faces: tuple[Face, ...]
     deviation: Deviation
+    unseen_share: float
     tolerance: float
     gap: float
     volume: float | None
@@ -156,6 +157,7 @@ def make_solid(plan: Plan, kernel: Kernel, units: str | None = None) -> SolidMod
         Deviation(
             *map(float, (np.sqrt(np.mean(distances**2)), np.quantile(distances, 0.99), distances.max()))
         ),
+        scene.unseen_share,
         plan.tolerance,
         per_millimetre * max(face.gap for face in back.faces),
         per_millimetre**3 * sum(back.volumes) if all(shell.closed for shell in brep.shells) else None,

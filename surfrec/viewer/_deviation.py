@@ -9,8 +9,8 @@ from surfrec.errors import LocatedError, SurfrecError
 from surfrec.geometry import distance_to_mesh
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
+from surfrec.geometry.rows import cross
 from surfrec.io.write.interop import to_pyvista
-from surfrec.meshing.fair import cross
 from surfrec.units import factor
 
 _SQUARELY = 0.99  # the cosine within which a point counts as straight above its nearest triangle

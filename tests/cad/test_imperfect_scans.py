@@ -36,6 +36,8 @@ def test_a_face_that_was_never_seen_is_not_made_up_from_its_neighbours():
     solid = surfrec.fit(points[(points @ parts.TURN)[:, 2] < 24.8]).solid()
     assert solid.kinds["plane"] == 1 and solid.kinds["cone"] == 1 and "spline" in solid.kinds
     assert solid.volume == pytest.approx(np.pi * 25 * 139 / 3, rel=0.02)
+    top, whole = 9 * np.pi, np.pi * (109 + 13 * np.hypot(7, 25))
+    assert 0.5 < solid.unseen_share / (top / whole) < 1.5
 
 
 def warped(points, size):

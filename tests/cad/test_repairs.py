@@ -15,7 +15,9 @@ from surfrec.cad.build import NoSolidError, build
 from surfrec.cad.charts import Charts
 from surfrec.cad.kinds import CYLINDER
 from surfrec.cad.network import network_of
+from surfrec.cad.regions import FREE
 from surfrec.cad.repair import Repairer
+from surfrec.cad.unseen import _pierces
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid
 
@@ -61,6 +63,54 @@ def test_a_refused_face_is_mended_at_earlier_repairs_before_it_is_given_up(regio
         repairer.repair(network, [Fault("kernel", (face,))])
         kept.append(np.mean(regions.labels[own] == label))
     assert 1 > kept[0] > kept[1] > 0.9 and kept[2] == 0
+
+
+def test_a_refused_face_is_mended_at_its_hardest_repair_first(regions):
+    label, repairer, skin = cylinders(regions)[0], Repairer(Charts(regions)), regions.scene.skin
+    own = np.flatnonzero(regions.labels == label)
+    places = skin.centres[own[[0, np.linalg.norm(skin.centres[own] - skin.centres[own[0]], axis=1).argmax()]]]
+    for place in places[[0, 1, 1]]:
+        repairer.repair(network_of(regions), [Fault("corner", (), place[None])])
+    before, network = regions.labels.copy(), network_of(regions)
+    face = max(np.flatnonzero(network.labels == label), key=lambda face: len(network.triangles[face]))
+    repairer.repair(network, [Fault("kernel", (face,))])
+    changed = skin.centres[regions.labels != before]
+    assert len(changed) and np.linalg.norm(changed - places[1], axis=1).max() < 15 * skin.cell
+
+
+def dented(regions, depth):
+    """The middle of the larger end, pushed in by so much. Returns the triangles that moved all the way."""
+    scene, skin = regions.scene, regions.scene.skin
+    ends = [number for number in range(len(regions.primitives)) if number not in cylinders(regions)]
+    label = max(ends, key=lambda number: np.count_nonzero(regions.labels == number))
+    middle = np.average(skin.centres, axis=0, weights=skin.areas * (regions.labels == label))
+    inner = np.linalg.norm(skin.vertices - middle, axis=1) < 0.15
+    regions.scene = scene.moved(skin.vertices - depth * np.outer(inner, regions.primitives[label].axis))
+    return np.flatnonzero(inner[skin.faces].all(axis=1))
+
+
+def test_vertex_gaps_are_those_to_the_farthest_primitive(regions):
+    dented(regions, 0.05)
+    skin, wanted = regions.scene.skin, np.zeros(len(regions.scene.skin.vertices))
+    for label, primitive in enumerate(regions.primitives):
+        own = skin.faces[regions.labels == label].ravel()
+        np.maximum.at(wanted, own, abs(primitive.offsets(skin.vertices[own])[0]))
+    assert regions.vertex_gaps() == pytest.approx(wanted, abs=1e-12) and wanted.max() > 0.049
+
+
+@pytest.mark.parametrize("depth, whole", [(0.0, False), (0.05, True)])
+def test_a_repair_takes_a_sag_whole(regions, depth, whole):
+    sag = dented(regions, depth)
+    fault = Fault("edge", (), regions.scene.skin.centres[sag[:1]])
+    Repairer(Charts(regions)).repair(network_of(regions), [fault])
+    assert regions.labels[sag[0]] == FREE and (regions.labels[sag] == FREE).all() == whole
+
+
+@pytest.mark.parametrize("depth, through", [(0.2, False), (0.8, True)])
+def test_a_moved_zone_must_not_pierce_another_face(regions, depth, through):
+    moved, skin = replace(regions), regions.scene.skin
+    triangles = skin.around(dented(moved, depth), 1)
+    assert _pierces(regions, triangles, moved.scene.skin.vertices) == through
 
 
 def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):

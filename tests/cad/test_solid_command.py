@@ -27,10 +27,20 @@ def test_the_summary_and_the_report_describe_the_file(model, capsys):
     assert main(["mesh", model, "-o", "a.step", "--report", "a.json", "--tolerance", "0.1"]) == 0
     summary, solid = capsys.readouterr().out, json.loads(Path("a.json").read_text())["solid"]
     assert "valid when read back; 6 planes, 1 cylinder" in summary and "tolerance 0.1 mm met" in summary
+    assert solid["unseen_share"] < 1e-3 and "unseen" not in summary
     assert solid["kinds"] == parts.kinds(shape := parts.read("a.step"))
     assert solid["volume"] == pytest.approx(parts.volume(shape))
     (bore,) = (face for face in solid["faces"] if face["kind"] == "cylinder")
     assert (bore["parameters"]["diameter"], bore["residual"]) == pytest.approx((12, 0.01), abs=0.003)
+
+
+def test_the_summary_says_how_much_was_not_scanned(capsys):
+    points = parts.scan(parts.drilled_block())
+    np.save("shadowed.npy", points[np.linalg.norm(points @ parts.TURN - [30, 15, 20], axis=1) > 7])
+    assert main(["fit", "shadowed.npy", "-o", "a.step"]) == 0
+    share = float(re.search(r"unseen +about (\S+)% of the area", capsys.readouterr().out)[1]) / 100
+    radius = np.sqrt(share * (5200 + 168 * np.pi) / np.pi)
+    assert 5 < radius < 7  # a band of about one k-NN radius round the hole is near to the points
 
 
 def test_align_moves_every_output_alike(model):

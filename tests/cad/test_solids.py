@@ -128,11 +128,13 @@ def test_each_kind_of_face_comes_back(make, kinds):
     assert parts.volume(shape) == pytest.approx(parts.volume(part), rel=1e-3)
 
 
-def test_a_lip_that_touches_its_floor_meets_it_in_a_cusp():
+@pytest.mark.parametrize("count", [35_000, 45_000, 60_000, 80_000])
+def test_a_lip_that_touches_its_floor_meets_it_in_a_cusp(count):
+    """The mesh has crumbs at the cusp's tips in the first two scans, and a hole through one in the last."""
     nose = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(15, 11, 0), gp_Dir(0, 0, 1)), 3, 20).Shape()
     ledge = BRepAlgoAPI_Fuse(BRepPrimAPI_MakeBox(gp_Pnt(15, 8, 0), 15, 6, 20).Shape(), nose).Shape()
     part = BRepAlgoAPI_Fuse(BRepPrimAPI_MakeBox(30, 8, 20).Shape(), ledge).Shape()
-    solid = surfrec.fit(parts.scan(part, 60_000, 0.004)).solid()
+    solid = surfrec.fit(parts.scan(part, count, 0.004)).solid()
     assert solid.kinds == {"plane": 7, "cylinder": 1}
     assert solid.volume == pytest.approx(20 * (330 + 4.5 * np.pi), rel=3e-4)
 

@@ -72,6 +72,19 @@ def test_an_unseen_lump_is_flattened_but_a_cap_and_a_tube_stay():
     assert (unseen == cap | tube).all() and (moved[cap | tube] == points[cap | tube]).all()
 
 
+def test_a_lump_behind_a_pinched_neck_keeps_some_area():
+    ball = trimesh.creation.icosphere(5)
+    points, faces = np.array(ball.vertices), np.array(ball.faces)
+    lump = points[:, 2] > 0.99
+    loose = lump.copy()
+    for _ in range(2):
+        loose[faces[loose[faces].any(axis=1)]] = True
+    pinched = np.where(loose[:, None], points, points * [1, 0, 0])
+    moved = without_lumps(pinched, faces, lump)[0]
+    assert abs(moved[:, 1:]).max() < 0.01
+    assert trimesh.triangles.area(moved[faces[lump[faces].any(axis=1)]]).min() > 0
+
+
 def test_far_from_the_points_is_judged_by_their_local_spacing():
     rng = np.random.default_rng(0)
     points = np.vstack([rng.random((40_000, 3)) * [1, 1, 0], rng.random((2500, 3)) * [1, 1, 0] + [2, 0, 0]])
