@@ -13,10 +13,10 @@ from contextlib import closing
 import numpy as np
 
 from surfrec.api.loading import load_model
-from surfrec.viewer._sampling import SAMPLES, sample
-from surfrec.viewer._session import Session
-from surfrec.viewer._start import AXES, Start
-from surfrec.viewer._window import Window
+from surfrec.viewer.scene.sampling import SAMPLES, sample
+from surfrec.viewer.start import AXES, Start
+from surfrec.viewer.state.session import Session
+from surfrec.viewer.window.window import Window
 
 
 def measure(name: str, work: Callable[[], object], repeats: int = 5) -> None:

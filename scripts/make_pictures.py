@@ -13,12 +13,12 @@ from solids.scoring import Tessellation
 
 import surfrec
 from surfrec.settings import Choice
-from surfrec.viewer._display import window_class
-from surfrec.viewer._editor import Editor
-from surfrec.viewer._recipe import Recipe
-from surfrec.viewer._session import Session
-from surfrec.viewer._start import Start
-from surfrec.viewer._window import Window
+from surfrec.viewer.display import window_class
+from surfrec.viewer.start import Start
+from surfrec.viewer.state.editor import Editor
+from surfrec.viewer.state.recipe import Recipe
+from surfrec.viewer.state.session import Session
+from surfrec.viewer.window.window import Window
 
 ROOT = Path(__file__).resolve().parents[1]
 BUNNY = "data/bunny.ply"

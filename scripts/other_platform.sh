@@ -33,7 +33,7 @@ wine)
     rm -rf "$home/python/DLLs/_wmi.pyd" "$home/python/Lib/site-packages/lazrs"*
     export WINEPREFIX=$home/prefix WINEDEBUG=-all WINEPATH=$home/python/Library/bin PYTHONPATH=Z:$PWD
     export WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe=" # NumPy calls functions that Wine 8's C runtime lacks
-    [ $# -gt 0 ] || set -- tests/{field,meshing,model,prepare,runtime,cli,io,tiles} --ignore tests/io/write/test_step.py
+    [ $# -gt 0 ] || set -- tests/{field,meshing,model,select,prepare,runtime,cli,io,tiles} --ignore tests/io/write/step/test_step.py
     # Python under Wine needs pipes, not a terminal or a file.
     : | wine "$home/python/python.exe" -m pytest -n 0 -p no:cacheprovider "$@" 2>&1 | cat
     ;;

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from papers.problems import grid, rms
 from papers.report import rates, table
 from surfrec.interpolate import ApproximateMovingLeastSquares, Collocation, Galerkin
-from surfrec.interpolate._cardinal import cardinal_factor
+from surfrec.interpolate._fast.cardinal import cardinal_factor
 from surfrec.kernels import get_kernel
 
 PRECONDITIONED = {

@@ -94,13 +94,13 @@ def fit_source(
 ) -> Model:
     """Fit in memory if that is enough, and otherwise tile by tile."""
     if choice and choice != Choice():
-        from surfrec.io.choice import Chosen
+        from surfrec.select.chosen import Chosen
 
         source = Chosen(source, choice, settings)
         closing = choice.remove_ground and settings.surface == "auto"
         settings = replace(settings, viewpoint=None, surface="closed" if closing else settings.surface)
     if resources.needs_tiles(source.estimate()):
-        from surfrec.tiles.fitting import fit_tiled
+        from surfrec.tiles.fit.fitting import fit_tiled
 
         return fit_tiled(source, settings, resources, options)
     report("reading")

@@ -13,7 +13,7 @@ from surfrec.geometry.mesh import MeshData
 if TYPE_CHECKING:
     from surfrec.check import Verdict
     from surfrec.io.write.save import Saved
-    from surfrec.io.write.section import Section
+    from surfrec.io.write.sections.section import Section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +121,7 @@ class Mesh(MeshData):
             max_deviation: a distance that no point of either surface may be from the other. It holds
                 even if `max_faces` is then not reached.
         """
-        from surfrec.meshing.simplify.decimate import simplify
+        from surfrec.meshing.collapse.decimate.decimate import simplify
 
         return as_mesh(simplify(self, max_faces, max_deviation))
 
@@ -133,7 +133,7 @@ class Mesh(MeshData):
         Args:
             at: the coordinate of one plane or several. The default is the middle of the mesh.
         """
-        from surfrec.io.write.section import section
+        from surfrec.io.write.sections.section import section
 
         return section(self, axis, at)
 

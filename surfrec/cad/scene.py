@@ -18,9 +18,9 @@ from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
 from surfrec.geometry.quantiles import quantile
 from surfrec.geometry.rows import cross, dot, unit
+from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.geometry.sets import number_sets, set_of
 from surfrec.geometry.sort import sort_keys
-from surfrec.geometry.triangles import TriangleTree
 from surfrec.geometry.vectors import row
 
 _MOST_POINTS = 500_000

@@ -8,7 +8,7 @@ from surfrec.cad.assemble import Fault
 from surfrec.cad.brep import Brep
 from surfrec.cad.kernel.messages import ReadBack
 from surfrec.cad.scene import Scene, grouped
-from surfrec.geometry.triangles import TriangleTree
+from surfrec.geometry.search.triangles import TriangleTree
 
 DEFLECTION = 0.3
 """Of the tolerance: how closely the solid is triangulated."""

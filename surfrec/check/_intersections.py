@@ -5,7 +5,7 @@ import numpy as np
 from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
 from surfrec.check._parts import checked_faces
-from surfrec.geometry.moving_boxes import Tree, box_of, build, next_face
+from surfrec.geometry.search.moving_boxes import Tree, box_of, build, next_face
 from surfrec.geometry.single_triangles import intersect, normal_of, triangle_at
 from surfrec.geometry.vectors import dot, row
 

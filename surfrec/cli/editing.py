@@ -11,10 +11,10 @@ from surfrec.meshing.options import MeshOptions
 if TYPE_CHECKING:
     from surfrec.io.source import Source
     from surfrec.model.base import Model
-    from surfrec.viewer._deviation import Reference
-    from surfrec.viewer._editor import Editor
-    from surfrec.viewer._session import Session
-    from surfrec.viewer._start import Start
+    from surfrec.viewer.start import Start
+    from surfrec.viewer.state.deviation import Reference
+    from surfrec.viewer.state.editor import Editor
+    from surfrec.viewer.state.session import Session
 
 _KEPT_FLAGS = ("columns", "classes", "input_units", "units", "memory_limit")
 _MOST_SHOWN = 1_000_000
@@ -27,8 +27,8 @@ def editor_for(
     """A `fitted` input is a model. The models that refitting makes are released by `cleanup`."""
     from surfrec.api.fitting import fit_source
     from surfrec.io.source import Source
-    from surfrec.viewer._editor import Editor
-    from surfrec.viewer._recipe import Recipe
+    from surfrec.viewer.state.editor import Editor
+    from surfrec.viewer.state.recipe import Recipe
 
     def tell(line: str) -> None:
         if not arguments.quiet:
@@ -64,9 +64,9 @@ def open_raw(
     from surfrec.geometry.cloud import select
     from surfrec.io.read.merge import merge
     from surfrec.io.source import Source
-    from surfrec.viewer._bare import Bare
-    from surfrec.viewer._session import Session
-    from surfrec.viewer._start import Start
+    from surfrec.viewer.start import Start
+    from surfrec.viewer.state.bare import Bare
+    from surfrec.viewer.state.session import Session
 
     source = Source(arguments.inputs, arguments.columns, arguments.classes)
     if Resources().needs_tiles(count := source.estimate()):

@@ -12,7 +12,7 @@ from surfrec.cli.editing import editor_for, open_raw
 from surfrec.cli.reporter import Reporter
 from surfrec.errors import LocatedError, SurfrecError
 from surfrec.meshing.options import MeshOptions
-from surfrec.viewer._start import AXES, COLORINGS, LAYERS, Start, require_ready
+from surfrec.viewer.start import AXES, COLORINGS, LAYERS, Start, require_ready
 
 if TYPE_CHECKING:
     from surfrec.model.base import Model
@@ -100,9 +100,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise SurfrecError("--color deviation needs a shape to measure from: add --reference MESH")
     require_ready(screenshot, [*arguments.inputs, *filter(None, [arguments.reference])])
     from surfrec.io.archive import is_model
-    from surfrec.viewer._deviation import as_reference
-    from surfrec.viewer._present import present
-    from surfrec.viewer._session import Session
+    from surfrec.viewer.state.deviation import as_reference
+    from surfrec.viewer.state.session import Session
+    from surfrec.viewer.window.present import present
 
     models = [path for path in arguments.inputs if is_model(path)]
     with using_threads(arguments.threads), ExitStack() as cleanup:

@@ -23,8 +23,8 @@ from surfrec._runtime.simd import (
 from surfrec.field.dipoles import Dipoles
 from surfrec.field.samples import Samples
 from surfrec.geometry import PointTree, spatial_order
-from surfrec.geometry.boxes import packet
 from surfrec.geometry.quantiles import median, quantile
+from surfrec.geometry.search.boxes import packet
 
 _MARGIN = 4  # cells round the data
 _DOUBTFUL = 0.1  # from the surface's winding number; the nodes round such a one are all evaluated

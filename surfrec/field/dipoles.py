@@ -12,7 +12,7 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, lanes, less, root, store
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.boxes import BoxTree, box_gap, box_tree, packet
+from surfrec.geometry.search.boxes import BoxTree, box_gap, box_tree, packet
 from surfrec.geometry.vectors import along, dot, minus, row
 
 SOFTENING = 0.2  # times a sample's area: added to squared distances, so that it acts as a disc

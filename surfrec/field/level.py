@@ -21,8 +21,17 @@ from surfrec._runtime.simd import (
 )
 from surfrec.field.polynomial import kernel_polynomial, phi, phi_and_slope
 from surfrec.geometry import blend
-from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, ON, begin, next_leaf, packets_near, queries, set_query
-from surfrec.geometry.boxes import STACK_ROWS, BoxTree, box_tree, next_holding_leaf, packet
+from surfrec.geometry.search.blocks import (
+    BLOCK,
+    BLOCK_ROWS,
+    ON,
+    begin,
+    next_leaf,
+    packets_near,
+    queries,
+    set_query,
+)
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_holding_leaf, packet
 from surfrec.geometry.vectors import row
 
 STEPS = 16384

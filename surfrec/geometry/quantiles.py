@@ -1,13 +1,12 @@
-"""Quick order statistics for choosing defaults. NumPy's own import `numpy.ma`, which start-up feels."""
+"""Judging a large array from some of its rows, for choosing defaults."""
 
 import numpy as np
 
 
 def quantile(values: np.ndarray, share: float, *, among: int = 50_000) -> float:
-    """The value that `share` of the values are below, judged from about `among` of them."""
-    few = probes(values, among)
-    rank = min(int(share * len(few)), len(few) - 1)
-    return float(np.partition(few, rank)[rank])
+    """The value that `share` of the (n,) values are below, judged from about `among` of them."""
+    # The 1e-9 takes the higher value where the share falls exactly between two.
+    return float(np.quantile(probes(values, among), share + 1e-9, method="inverted_cdf"))
 
 
 def median(values: np.ndarray) -> float:

@@ -6,8 +6,8 @@ from surfrec.field.samples import CLEAN, SPACINGS, deviations_of
 from surfrec.geometry.rows import cross
 from surfrec.height.plan_mesh import PlanMesh
 from surfrec.info import FitInfo
-from surfrec.meshing.coarsen import coarsen
-from surfrec.meshing.untangle import untangle
+from surfrec.meshing.collapse.coarsen import coarsen
+from surfrec.meshing.repair.untangle import untangle
 
 _OF_RELIEF = 1e-4  # the most that clean data's deviation is of its range of heights, however shallow that is
 _STEEPEST = 0.1  # slope of the sheet once pressed flat: distances are vertical, and no triangle turns over

@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_positive, as_sites, in_chunks
-from surfrec.interpolate._functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
+from surfrec.interpolate._linear.functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
+from surfrec.interpolate._linear.systems import require_memory
 from surfrec.interpolate._spacing import mean_neighbors, neighbor_radius, require_distinct
-from surfrec.interpolate._systems import require_memory
 from surfrec.kernels import Kernel, get_kernel
 
 _COARSEST_SUPPORT = 3.0  # half diagonals of the nodes' box

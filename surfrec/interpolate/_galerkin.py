@@ -11,9 +11,9 @@ from scipy.sparse.linalg import splu
 
 from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_sites, as_weights, in_chunks
-from surfrec.interpolate._basis import Basis
+from surfrec.interpolate._linear.basis import Basis
+from surfrec.interpolate._linear.systems import require_memory
 from surfrec.interpolate._spacing import require_distinct
-from surfrec.interpolate._systems import require_memory
 from surfrec.kernels import Kernel, get_kernel
 
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_positive
-from surfrec.interpolate._cells import Sites, coarser_runs, sorted_samples, z_keys
-from surfrec.interpolate._local_kernel import local_kernel
-from surfrec.interpolate._patches import Patches, PatchFitter
+from surfrec.interpolate._partition.cells import Sites, coarser_runs, sorted_samples, z_keys
+from surfrec.interpolate._partition.local_kernel import local_kernel
+from surfrec.interpolate._partition.patches import Patches, PatchFitter
 from surfrec.kernels import Kernel, get_kernel
 
 _FORMAT = 1

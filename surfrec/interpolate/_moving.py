@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_integer, as_positive, in_chunks
-from surfrec.interpolate._monomials import monomials
+from surfrec.interpolate._linear.monomials import monomials
 from surfrec.interpolate._spacing import mean_neighbors, neighbor_radius, pairs_within
 from surfrec.kernels import Kernel, get_kernel
 

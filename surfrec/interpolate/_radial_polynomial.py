@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_integer, as_weights, in_chunks
-from surfrec.interpolate._systems import warn_if_digits_lost
+from surfrec.interpolate._linear.systems import warn_if_digits_lost
 
 _BASES = ("monomial", "semicardinal", "regularized_monomial", "regularized_semicardinal")
 

@@ -18,12 +18,11 @@ from surfrec.interpolate._base import (
     as_weights,
     in_chunks,
 )
-from surfrec.interpolate._basis import Basis
-from surfrec.interpolate._epsilon import choose_epsilon
-from surfrec.interpolate._iterative import BYTES_PER_SITE, GlobalFit, NotConvergedError
-from surfrec.interpolate._monomials import monomials
-from surfrec.interpolate._spacing import require_distinct
-from surfrec.interpolate._systems import (
+from surfrec.interpolate._fast.iterative import BYTES_PER_SITE, GlobalFit, NotConvergedError
+from surfrec.interpolate._linear.basis import Basis
+from surfrec.interpolate._linear.epsilon import choose_epsilon
+from surfrec.interpolate._linear.monomials import monomials
+from surfrec.interpolate._linear.systems import (
     DenseSystem,
     LeastSquaresSystem,
     SparseSystem,
@@ -31,6 +30,7 @@ from surfrec.interpolate._systems import (
     require_memory,
     warn_if_digits_lost,
 )
+from surfrec.interpolate._spacing import require_distinct
 from surfrec.kernels import Kernel, get_kernel
 
 _ITERATIVE_FROM = 5000

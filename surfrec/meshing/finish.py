@@ -12,33 +12,13 @@ from surfrec.geometry import PointTree
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.rows import taken
-from surfrec.meshing.colors import mixed_colors
+from surfrec.meshing.attributes.colors import mixed_colors
+from surfrec.meshing.inputs import InputPoints
 
 FEWEST_SUPPORTERS = 12
 """A piece of mesh needs this many points nearest to it, unless no piece has more."""
 
 FEWEST_VERTICES = 12
-
-
-class InputPoints(NamedTuple):
-    """The input points that a surface was fitted to, in its frame and in Morton order.
-
-    Attributes:
-        points: (n, 3) float32.
-        knn_radius: (n,) float32. A vertex farther than this from its nearest point has no data.
-        colors: (n, 3) uint8, or None.
-        deviations: (n,) float32, how far triangles may stray from the surface there.
-        creased: (n,) bool, true beside a sharp edge; or None.
-        labels, scalars: as in `Tables`.
-    """
-
-    points: np.ndarray
-    knn_radius: np.ndarray
-    colors: np.ndarray | None
-    deviations: np.ndarray
-    creased: np.ndarray | None = None
-    labels: np.ndarray | None = None
-    scalars: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -52,9 +32,8 @@ class Distance:
 
     @classmethod
     def of(cls, distances: np.ndarray, scale: float) -> "Distance":
-        rank = int(0.95 * (len(distances) - 1))
         mean, square = distances.mean(dtype=np.float64), np.square(distances, dtype=np.float64).mean()
-        figures = (mean, np.sqrt(square), np.partition(distances, rank)[rank], distances.max())
+        figures = (mean, np.sqrt(square), np.quantile(distances, 0.95, method="lower"), distances.max())
         return cls(*(scale * float(figure) for figure in figures))
 
 

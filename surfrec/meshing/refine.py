@@ -10,17 +10,18 @@ from surfrec._runtime.threads import meanwhile
 from surfrec.check import label_parts
 from surfrec.geometry import PointTree
 from surfrec.geometry.rows import taken
-from surfrec.geometry.triangles import TriangleTree
-from surfrec.meshing.brick import Piece
-from surfrec.meshing.coarsen import coarsen
-from surfrec.meshing.colors import mixed_colors
-from surfrec.meshing.fair import at_seams, fair_caps, has_caps, over_seams
-from surfrec.meshing.finish import InputPoints, Refined, Repairs, nearest_inputs, select, unsupported
-from surfrec.meshing.handles import without_small_handles
-from surfrec.meshing.sharpen import sharpen
-from surfrec.meshing.simplify.history import History
+from surfrec.geometry.search.triangles import TriangleTree
+from surfrec.meshing.attributes.colors import mixed_colors
+from surfrec.meshing.collapse.coarsen import coarsen
+from surfrec.meshing.contour.brick import Piece
+from surfrec.meshing.features.sharpen import sharpen
+from surfrec.meshing.finish import Refined, Repairs, nearest_inputs, select, unsupported
+from surfrec.meshing.history import History
+from surfrec.meshing.inputs import InputPoints
+from surfrec.meshing.repair.fair import at_seams, fair_caps, has_caps, over_seams
+from surfrec.meshing.repair.handles import without_small_handles
+from surfrec.meshing.repair.untangle import untangle
 from surfrec.meshing.surfels import SampleSearch, Surfels
-from surfrec.meshing.untangle import untangle
 
 _WIDEST = 12  # cells that count as a k-NN radius when handles are sought, which bounds the search
 _INVENTED = 0.02  # of a cap's distance from the data, by which its triangles may stray

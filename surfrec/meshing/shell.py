@@ -5,8 +5,8 @@ The fitted field is a distance only near the surface. This takes its sign, and m
 
 import numpy as np
 
-from surfrec.geometry.triangles import TriangleTree
-from surfrec.meshing.contour import Scalar
+from surfrec.geometry.search.triangles import TriangleTree
+from surfrec.meshing.level_set import Scalar
 
 
 class MeshDistance:

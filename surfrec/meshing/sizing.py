@@ -12,8 +12,8 @@ from surfrec.field.samples import SPACINGS, Samples
 from surfrec.geometry.around import chords
 from surfrec.geometry.quantiles import quantile
 from surfrec.geometry.vectors import dot, row
-from surfrec.meshing.grid import MOST_NODES, Grid, grid_over
-from surfrec.meshing.octree import UNIFORM, Octree, octree_of
+from surfrec.meshing.contour.grid import MOST_NODES, Grid, grid_over
+from surfrec.meshing.contour.octree import UNIFORM, Octree, octree_of
 from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.surfels import Surfels
 

@@ -9,7 +9,7 @@ import numpy as np
 from surfrec._runtime.threads import in_ranges
 from surfrec.field.samples import Samples
 from surfrec.geometry import PointTree
-from surfrec.geometry.balls import Balls
+from surfrec.geometry.search.balls import Balls
 
 _LONE = 0.01  # of its area, that a sample keeps if it has no neighbour near
 

@@ -15,7 +15,7 @@ from surfrec.geometry.cloud import Cloud
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
-from surfrec.geometry.triangles import TriangleTree
+from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.height.lean import lean_sheet, vertical_deviation
 from surfrec.height.outline import signed_area
 from surfrec.height.plan_mesh import PlanMesh
@@ -23,8 +23,9 @@ from surfrec.height.relief import Relief
 from surfrec.height.samples import flat, to_plan
 from surfrec.info import FitInfo
 from surfrec.io.archive import Archive
-from surfrec.meshing.attributes import carried, shaded
-from surfrec.meshing.finish import Distance, Extraction, InputPoints, guaranteed, nearest_inputs, vertex_error
+from surfrec.meshing.attributes.carry import carried, shaded
+from surfrec.meshing.finish import Distance, Extraction, guaranteed, nearest_inputs, vertex_error
+from surfrec.meshing.inputs import InputPoints
 from surfrec.meshing.options import MeshOptions, require_room
 from surfrec.model import parts
 from surfrec.model.base import FitDetails, Model

@@ -22,26 +22,26 @@ from surfrec.geometry.order import bounding_box
 from surfrec.geometry.quantiles import median, probes
 from surfrec.info import FitInfo
 from surfrec.io.archive import Archive
-from surfrec.meshing.attributes import carried, shaded
-from surfrec.meshing.brick import Piece
-from surfrec.meshing.contour import contour, onto
+from surfrec.meshing.attributes.carry import carried, shaded
+from surfrec.meshing.contour.brick import Piece
+from surfrec.meshing.contour.octree import leaves_holding
 from surfrec.meshing.finish import (
     FEWEST_VERTICES,
     Extraction,
-    InputPoints,
     finish,
     guaranteed,
     nearest_inputs,
     no_surface,
     select,
 )
-from surfrec.meshing.octree import leaves_holding
+from surfrec.meshing.inputs import InputPoints
+from surfrec.meshing.level_set import contour, onto
 from surfrec.meshing.options import MeshOptions, chosen_cell
 from surfrec.meshing.refine import Style, leaner, refine
+from surfrec.meshing.repair.trim import Coverage
 from surfrec.meshing.shell import MeshDistance
 from surfrec.meshing.sizing import FINEST, Cells, default_cell, in_spacings
 from surfrec.meshing.surfels import Surfels
-from surfrec.meshing.trim import Coverage
 from surfrec.model import parts
 from surfrec.model.base import FitDetails, Model
 

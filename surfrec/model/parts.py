@@ -13,7 +13,7 @@ from surfrec.geometry.attributes import LABEL, SCALAR, Tables
 from surfrec.geometry.frame import Frame
 from surfrec.info import FitInfo
 from surfrec.io.archive import Archive
-from surfrec.meshing.finish import InputPoints
+from surfrec.meshing.inputs import InputPoints
 from surfrec.meshing.surfels import Surfels
 
 Arrays = dict[str, np.ndarray]

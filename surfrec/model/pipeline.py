@@ -15,10 +15,10 @@ from surfrec.geometry.cloud import Cloud
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.quantiles import median, quantile
 from surfrec.info import FitInfo
-from surfrec.meshing.attributes import shaded
-from surfrec.meshing.colors import color_cells
-from surfrec.meshing.creases import find_creased
-from surfrec.meshing.finish import InputPoints
+from surfrec.meshing.attributes.carry import shaded
+from surfrec.meshing.attributes.colors import color_cells
+from surfrec.meshing.features.creases import find_creased
+from surfrec.meshing.inputs import InputPoints
 from surfrec.meshing.options import MeshOptions, require_room
 from surfrec.meshing.sizing import cells_of, within_walls
 from surfrec.meshing.surfels import Surfels

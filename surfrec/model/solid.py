@@ -20,7 +20,7 @@ from surfrec.errors import LocatedError, require_positive
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
 from surfrec.io.write.formats import STEP_FORMATS, format_of
 from surfrec.io.write.save import Saved
-from surfrec.io.write.solid_step import finished
+from surfrec.io.write.step.solid import finished
 from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
 from surfrec.model.base import Model
 from surfrec.units import factor

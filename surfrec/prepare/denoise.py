@@ -17,8 +17,8 @@ from surfrec._runtime.threads import in_ranges
 from surfrec.field.samples import COVER, cover
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree
-from surfrec.geometry.boxes import BoxTree, box_tree
 from surfrec.geometry.quantiles import median
+from surfrec.geometry.search.boxes import BoxTree, box_tree
 from surfrec.prepare.chords import follow_normals
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.middles import middles

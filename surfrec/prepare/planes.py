@@ -7,7 +7,7 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, gather, if_less, lanes, load, most, root, store
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.neighbours import MOST_NEIGHBOURS
+from surfrec.geometry.search.neighbours import MOST_NEIGHBOURS
 from surfrec.geometry.vectors import cross, dot, minus, row
 
 LINE = 0.3

@@ -17,7 +17,7 @@ from surfrec._runtime.simd import (
     total,
 )
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.boxes import BoxTree
+from surfrec.geometry.search.boxes import BoxTree
 from surfrec.prepare.planes import least_axis
 from surfrec.prepare.quadric import (
     BIAS,

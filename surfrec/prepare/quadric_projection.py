@@ -7,8 +7,8 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, if_less, least, less, load, lowest_bit, most, root, store
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.blocks import BLOCK, BLOCK_ROWS, BOUND, ON, begin, next_leaf, packets_near
-from surfrec.geometry.boxes import STACK_ROWS, box_tree
+from surfrec.geometry.search.blocks import BLOCK, BLOCK_ROWS, BOUND, ON, begin, next_leaf, packets_near
+from surfrec.geometry.search.boxes import STACK_ROWS, box_tree
 from surfrec.prepare.quadric import (
     BIAS,
     FIT_VARIANCE,

@@ -22,10 +22,10 @@ from surfrec.model.base import FitDetails, Model
 from surfrec.model.implicit import ImplicitModel, evaluate_in
 from surfrec.tiles.blend import TiledField
 from surfrec.tiles.layout import Tile
-from surfrec.tiles.meshing import mesh_tiles
+from surfrec.tiles.mesh.meshing import mesh_tiles
+from surfrec.tiles.mesh.tally import SAMPLED_NOTE
+from surfrec.tiles.run.workspace import Workspace
 from surfrec.tiles.store import ArchiveRef, Copies, Fitted
-from surfrec.tiles.tally import SAMPLED_NOTE
-from surfrec.tiles.workspace import Workspace
 
 _FIGURES = Fitted._fields[2:]
 _WIDEST = 4.5  # usual cells. Neighbouring tiles share the samples within a few of the widest leaves

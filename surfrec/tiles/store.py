@@ -11,9 +11,9 @@ import numpy as np
 from surfrec.errors import LocatedError
 from surfrec.field.level import Level
 from surfrec.io.archive import Archive, blamed_on
-from surfrec.meshing.finish import InputPoints
+from surfrec.meshing.inputs import InputPoints
+from surfrec.meshing.repair.trim import coverage_radii
 from surfrec.meshing.surfels import Surfels
-from surfrec.meshing.trim import coverage_radii
 from surfrec.model import parts
 from surfrec.tiles.layout import Tile, within
 

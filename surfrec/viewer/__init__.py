@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from surfrec._runtime.files import PathLike
-from surfrec.viewer._display import require_display, window_class
-from surfrec.viewer._notebook import in_notebook, show_in_cell
-from surfrec.viewer._start import Start, require_ready
+from surfrec.viewer.display import require_display, window_class
+from surfrec.viewer.start import Start, require_ready
+from surfrec.viewer.window.notebook import in_notebook, show_in_cell
 
 if TYPE_CHECKING:
     from surfrec.geometry.mesh import MeshData
     from surfrec.meshing.finish import Extraction
     from surfrec.model.base import Model
     from surfrec.model.solid import SolidModel
-    from surfrec.viewer._editor import Editor
-    from surfrec.viewer._session import Session
+    from surfrec.viewer.state.editor import Editor
+    from surfrec.viewer.state.session import Session
 
 __all__ = ["require_display", "show", "show_mesh"]
 
@@ -45,10 +45,10 @@ def show(
         window_class()
     else:
         require_ready(screenshot, [reference] if isinstance(reference, str | os.PathLike) else [])
-    from surfrec.viewer._deviation import as_reference
-    from surfrec.viewer._editor import Editor
-    from surfrec.viewer._present import present
-    from surfrec.viewer._session import Session
+    from surfrec.viewer.state.deviation import as_reference
+    from surfrec.viewer.state.editor import Editor
+    from surfrec.viewer.state.session import Session
+    from surfrec.viewer.window.present import present
 
     session = Session(surface, Start("faces" if solid else None), as_reference(reference), extraction, solid)
     if not session.fitted and session.shape and session.coloring not in session.shape.values:
@@ -63,6 +63,6 @@ def show_mesh(
     mesh: "MeshData", *, reference: "MeshData | PathLike | None", screenshot: PathLike | None
 ) -> None:
     """`show`, for a mesh without its fit."""
-    from surfrec.viewer._bare import Bare
+    from surfrec.viewer.state.bare import Bare
 
     show(Bare.of_mesh(mesh), reference=reference, screenshot=screenshot)

@@ -10,7 +10,7 @@ from synthetic import sphere
 import surfrec
 from surfrec import SurfrecError
 from surfrec.interpolate import ApproximateMovingLeastSquares, Collocation, Galerkin
-from surfrec.interpolate._functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
+from surfrec.interpolate._linear.functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
 from surfrec.kernels import get_kernel
 
 POINTS = np.random.default_rng(0).random((300, 2))
@@ -176,7 +176,7 @@ def test_galerkin_s_method_converges_and_so_do_its_sweeps(helmholtz):
 
 def test_its_sparse_matrix_gives_the_dense_result(helmholtz, monkeypatch):
     thin = helmholtz(centers=grid(24), epsilon=6)
-    monkeypatch.setattr("surfrec.interpolate._basis.SPARSE_FILL", 0)
+    monkeypatch.setattr("surfrec.interpolate._linear.basis.SPARSE_FILL", 0)
     assert thin._bases[0].sparse and thin(POINTS) == pytest.approx(
         helmholtz(centers=grid(24), epsilon=6)(POINTS)
     )

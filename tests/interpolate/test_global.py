@@ -5,9 +5,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from surfrec import SurfrecError
-from surfrec.interpolate import RBF, _iterative
-from surfrec.interpolate._cardinal import cardinal_factor
-from surfrec.interpolate._summation import FastSum
+from surfrec.interpolate import RBF
+from surfrec.interpolate._fast import iterative as _iterative
+from surfrec.interpolate._fast.cardinal import cardinal_factor
+from surfrec.interpolate._fast.summation import FastSum
 from surfrec.kernels import get_kernel
 
 

@@ -9,9 +9,9 @@ from surfrec import SurfrecError, read_cloud
 from surfrec._runtime.threads import using_threads
 from surfrec.geometry import blend
 from surfrec.interpolate import Multilevel, PartitionOfUnity
-from surfrec.interpolate._cells import sorted_samples
-from surfrec.interpolate._local_kernel import local_kernel
-from surfrec.interpolate._patches import _GAIN, PatchFitter
+from surfrec.interpolate._partition.cells import sorted_samples
+from surfrec.interpolate._partition.local_kernel import local_kernel
+from surfrec.interpolate._partition.patches import _GAIN, PatchFitter
 from surfrec.kernels import get_kernel, kernel_names
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,8 +7,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from surfrec import SurfrecError
-from surfrec.interpolate import RBF, _basis
-from surfrec.interpolate._systems import inverse_factor
+from surfrec.interpolate import RBF
+from surfrec.interpolate._linear import basis as _basis
+from surfrec.interpolate._linear.systems import inverse_factor
 from surfrec.kernels import get_kernel, kernel_names
 
 pytestmark = pytest.mark.filterwarnings("error")

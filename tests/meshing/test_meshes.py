@@ -12,7 +12,7 @@ from surfrec.api.mesh import as_mesh
 from surfrec.geometry import distance_to_mesh
 from surfrec.meshing.finish import guaranteed
 from surfrec.meshing.options import MeshOptions
-from surfrec.meshing.trim import Coverage
+from surfrec.meshing.repair.trim import Coverage
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from synthetic import sphere
 
 from surfrec._runtime.simd import WIDTH
 from surfrec.geometry import spatial_order
-from surfrec.geometry.boxes import box_tree
+from surfrec.geometry.search.boxes import box_tree
 from surfrec.prepare import quadric as q
 from surfrec.prepare.quadric_fit import fit_patches
 from surfrec.prepare.quadric_projection import project

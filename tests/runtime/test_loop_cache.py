@@ -4,20 +4,25 @@ import os
 import platform
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from surfrec._runtime import cache
+from surfrec._runtime.jit.loops import NativeLoop, PortableLoop
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the user's cache is moved by XDG_CACHE_HOME")
 KINDS = ["native", "compiled"]  # the second is how every loop is kept off Linux
 
 HELPER = """
 from surfrec._runtime.jit import inlined
+from toy import numbers
+from toy.numbers import FACTOR
 
 @inlined
 def scaled(x):
-    return {factor} * x
+    return FACTOR * x + numbers.SHIFT + {added}
 """
 LOOP = """
 import numpy as np
@@ -40,29 +45,77 @@ with on_first_compile(print):
 def run(tmp_path):
     (tmp_path / "toy").mkdir()
 
-    def run(factor=2, kind="native", **variables):
-        (tmp_path / "toy" / "helper.py").write_text(HELPER.format(factor=factor))
+    def run(kind="native", factor=2, shift=0, added="0", before="", **variables):
+        (tmp_path / "toy" / "numbers.py").write_text(f"FACTOR, SHIFT = {factor}, {shift}")
+        (tmp_path / "toy" / "helper.py").write_text(HELPER.format(added=added))
         (tmp_path / "toy" / "loop.py").write_text(LOOP.format(kind=kind))
         folders = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "XDG_CACHE_HOME": str(tmp_path / "user")}
-        command = [sys.executable, "-B", "-c", "import toy.loop"]
+        command = [sys.executable, "-B", "-c", before + "\nimport toy.loop"]
         return subprocess.check_output(command, cwd=tmp_path, env=os.environ | folders | variables, text=True)
 
     return run
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_loop_compiles_once_and_again_when_a_helper_changes(run, kind):
-    first, second, third = run(kind=kind), run(kind=kind), run(3, kind)
+def test_a_loop_compiles_once_and_again_when_a_helper_or_an_imported_number_changes(run, kind):
+    first, second = run(kind), run(kind, added="0  # a comment changes nothing")
     assert second == "(3, 5.0) [2.5, 0.0, 6.5, 0.0, 10.5, 0.0]\n"
     assert first.startswith("compiling") and first.endswith(second)
-    assert third.startswith("compiling") and "(3, 7.0)" in third
+    for change in ({"added": "1"}, {"factor": 3}, {"shift": 1}):
+        assert "(3, 7.0)" in run(kind, **change)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_another_abi_or_compiler_setting_has_code_of_its_own(run, kind):
+    run(kind)
+    assert "compiling" in run(kind, before="import sys; sys.abiflags = 't'")
+    assert "compiling" in run(kind, NUMBA_OPT="1")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "import numba.core.compiler as c; del c.CompileResult._rebuild",
+        "import numba.core.dispatcher as d; del d._DispatcherBase.inspect_llvm",
+    ],
+)
+def test_plain_numba_takes_over_when_its_private_parts_change(run, capfd, kind, damage):
+    assert run(kind, before=damage).endswith("(3, 5.0) [2.5, 0.0, 6.5, 0.0, 10.5, 0.0]\n")
+    assert capfd.readouterr().err.count("this numba is not as surfrec expects") == 1
+
+
+class Pair(NamedTuple):
+    rows: np.ndarray
+    scale: float
+
+
+class Nest(NamedTuple):
+    flag: bool
+    pair: Pair
+    outputs: tuple
+
+
+def _sum_rows(first, nest, last):
+    for row in range(first, last):
+        nest.outputs[1 if nest.flag else 0][row] = nest.pair.scale * (
+            nest.pair.rows[row, 0] + nest.pair.rows[row, 1]
+        )
+    return nest.pair.scale
+
+
+@pytest.mark.parametrize("wrap", [NativeLoop, PortableLoop])
+def test_a_loop_takes_nested_records_and_writes_through_views(wrap):
+    rows, out = np.arange(8, dtype=np.int32).reshape(4, 2), np.zeros((4, 2))
+    assert wrap(_sum_rows)(1, Nest(True, Pair(rows, np.float32(0.5)), (out[:, 0], out[:, 1])), 3) == 0.5
+    assert out.tolist() == [[0, 0], [0, 2.5], [0, 4.5], [0, 0]]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("length", [0, -9])
 def test_a_damaged_cache_is_compiled_over(run, tmp_path, kind, length):
     expected = run(kind=kind)
-    (path,) = (tmp_path / "cache").iterdir()
+    (path,) = (tmp_path / "cache").glob("toy*")
     path.write_bytes(path.read_bytes()[:length])
     assert run(kind=kind) == expected
     assert "compiling" not in run(kind=kind)
@@ -78,8 +131,12 @@ def test_an_unwritable_cache_falls_back_to_the_users_and_then_to_none(run, tmp_p
 @pytest.mark.parametrize("kind", KINDS)
 def test_nothing_is_written_beside_the_package(run, tmp_path, kind):
     run(kind=kind, NUMBA_CACHE_DIR="")
-    assert sorted(path.name for path in (tmp_path / "toy").iterdir()) == ["helper.py", "loop.py"]
-    assert len(list((tmp_path / "user" / "surfrec").iterdir())) == 1
+    assert sorted(path.name for path in (tmp_path / "toy").iterdir()) == [
+        "helper.py",
+        "loop.py",
+        "numbers.py",
+    ]
+    assert len(list((tmp_path / "user" / "surfrec").glob("toy*"))) == 1
 
 
 def test_the_files_used_longest_ago_make_room_and_other_files_stay(tmp_path, monkeypatch):
@@ -96,7 +153,7 @@ def test_the_files_used_longest_ago_make_room_and_other_files_stay(tmp_path, mon
 
 def test_the_package_s_own_loops_are_kept_and_reloaded_as_they_are_off_linux(tmp_path):
     program = (
-        "import surfrec, surfrec._runtime.jit as jit, numpy as np; jit.LINKED = False\n"
+        "import surfrec, surfrec._runtime.jit as jit, numpy as np; jit.machine.LINKED = False\n"
         "from surfrec.geometry import PointTree, spatial_order\n"
         "points = np.float32(np.random.default_rng(0).random((500, 3)))\n"
         "with jit.on_first_compile(print):\n"

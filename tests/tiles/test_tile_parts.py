@@ -10,8 +10,8 @@ import surfrec
 from surfrec._runtime.threads import thread_count, using_threads
 from surfrec.tiles.blend import TiledField
 from surfrec.tiles.layout import divide, within
-from surfrec.tiles.local import run_here
-from surfrec.tiles.rows import FileRows
+from surfrec.tiles.mesh.rows import FileRows
+from surfrec.tiles.run.local import run_here
 
 
 def layout_of(points, count, margin, room=np.inf):

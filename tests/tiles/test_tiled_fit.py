@@ -33,7 +33,8 @@ from surfrec.cli import export
 from surfrec.cli.main import main
 from surfrec.geometry import distance_to_mesh
 from surfrec.meshing.options import MeshOptions
-from surfrec.tiles import detail, meshing
+from surfrec.tiles.fit import detail
+from surfrec.tiles.mesh import meshing
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from viewer.desktop import xvfb
 from viewer.pictures import STRAYS, sphere
 
 import surfrec
-from surfrec.viewer._display import window_class
+from surfrec.viewer.display import window_class
 
 
 def lacking(reason):

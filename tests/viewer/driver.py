@@ -9,7 +9,8 @@ import sys
 import numpy as np
 
 from surfrec.cli.main import main
-from surfrec.viewer import _loop, _present
+from surfrec.viewer.window import loop as _loop
+from surfrec.viewer.window import present as _present
 
 
 def balls_of(box):

@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager
 import numpy as np
 from matplotlib.colors import rgb_to_hsv
 
-from surfrec.viewer._deviation import as_reference
-from surfrec.viewer._session import Session
-from surfrec.viewer._start import Start
-from surfrec.viewer._window import Window
+from surfrec.viewer.start import Start
+from surfrec.viewer.state.deviation import as_reference
+from surfrec.viewer.state.session import Session
+from surfrec.viewer.window.window import Window
 
 CELL = 0.07
 STRAYS = np.array([[0.75, 0.75, 0.9], [-0.8, 0.7, 0.9], [0.7, -0.75, 0.95]])

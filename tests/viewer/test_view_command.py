@@ -13,7 +13,8 @@ from viewer.pictures import CELL, coloured, sphere
 
 from surfrec import SurfrecError
 from surfrec.cli.main import main
-from surfrec.viewer import _display, require_display
+from surfrec.viewer import display as _display
+from surfrec.viewer import require_display
 
 pytestmark = pytest.mark.usefixtures("opengl")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux names its display")

@@ -1,19 +1,16 @@
 """Globals that stand in for numba objects until a loop that names them is compiled."""
 
-import hashlib
-import sys
 from collections.abc import Callable
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from types import FunctionType
 from typing import Any
 
 
 class Deferred:
-    """Stands for `make()`, which the source of `module` defines."""
+    """Stands for `make()`. `source` is the Python function that decides what that is, by default `make`."""
 
-    def __init__(self, make: Callable[[], Any], module: str) -> None:
-        self._make, self.__module__ = make, module
+    def __init__(self, make: Callable[[], Any], source: Callable[..., Any] | None = None) -> None:
+        self._make, self.source = make, source or make
 
     @cached_property
     def value(self) -> Any:
@@ -30,30 +27,4 @@ def dispatcher(function: Any, **options: bool) -> Any:
             scope[name] = scope[name].value
     twin = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
     jit: Any = numba.njit
-    return jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(twin)
-
-
-@cache
-def fingerprint(module: str) -> str:
-    """A hash of a module and of every module of its package that it takes something from."""
-    found, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += _origins(name)
-    return hashlib.sha256(b"".join(map(_source_hash, sorted(found)))).hexdigest()
-
-
-@cache
-def _origins(module: str) -> set[str]:
-    package, values = module.partition(".")[0] + ".", list(vars(sys.modules[module]).values())
-    origins = (getattr(value, "__module__", None) for value in values)
-    return {origin for origin in origins if isinstance(origin, str) and origin.startswith(package)}
-
-
-@cache
-def _source_hash(module: str) -> bytes:
-    path = Path(str(sys.modules[module].__file__))
-    # The compiler's own modules are imported late, so they are found by their folder.
-    paths = sorted(path.parent.glob("*.py")) if module == __package__ else [path]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+    return jit(nogil=True, error_model="numpy", **options)(twin)

@@ -2,7 +2,6 @@
 
 import ctypes
 import gc
-import struct
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import machine
-from surfrec._runtime.jit.deferred import Deferred, dispatcher, fingerprint
+from surfrec._runtime.jit.deferred import Deferred, dispatcher
+from surfrec._runtime.jit.fingerprint import fingerprint
+from surfrec._runtime.jit.probe import HELPER, numba_is_familiar, private
 
 _PLAIN = 0x101  # NumPy's flags for C-contiguous and aligned
 _NUMBERS = {kind: (np.dtype(kind), 0) for kind in (bool, int, float)}
 
 _lock = threading.RLock()
-_Result = ctypes.c_int64 * 16  # what the loop returns, and in the last word what it raises
 _listeners: list[Callable[[str], None]] = []
 
 
@@ -41,13 +41,15 @@ class CompiledLoop(Deferred):
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         def make() -> Any:
-            from surfrec._runtime.jit.overloads import OverloadCache
+            loop = dispatcher(function, **private(no_cfunc_wrapper=True, **options))
+            if numba_is_familiar():
+                from surfrec._runtime.jit.overloads import OverloadCache
 
-            loop, name = dispatcher(function, **options), f"{function.__module__}.{function.__name__}"
-            loop._cache = OverloadCache(name, f"{fingerprint(function.__module__)} {options}", _announce)
+                name = f"{function.__module__}.{function.__name__}"
+                loop._cache = OverloadCache(name, f"{fingerprint(function)} {options}", _announce)
             return loop
 
-        super().__init__(make, function.__module__)
+        super().__init__(make, function)
 
     def __call__(self, *arguments: Any) -> Any:
         with _lock:
@@ -55,55 +57,89 @@ class CompiledLoop(Deferred):
         return loop(*arguments)
 
 
-class NativeLoop(Deferred):
-    """A loop called as bare machine code, with one version for each list of argument types.
-
-    One that is passed a tuple is left to numba to call.
-    """
+class PortableLoop(CompiledLoop):
+    """A native loop that numba calls. It gets the same arguments as a `NativeLoop` would."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(
-            lambda: dispatcher(function, _nrt=False, no_cpython_wrapper=True), function.__module__
-        )
-        self._name = f"{function.__module__}.{function.__name__}"
-        self._general = CompiledLoop(function, _nrt=False)
-        self._versions: dict[tuple, tuple[Any, str]] = {}
+        super().__init__(function, _nrt=False)
 
     def __call__(self, *arguments: Any) -> Any:
-        # This holds the interpreter lock, for which other threads fall asleep, so it is kept short.
-        kinds: list[tuple[np.dtype, int]] = []
-        copies = []
-        words = list(arguments)
-        for argument in arguments:
-            if isinstance(argument, np.ndarray):
-                if argument.flags.num & _PLAIN != _PLAIN:
-                    words[len(kinds)] = np.array(argument, order="C")
-                    copies.append((argument, words[len(kinds)]))
-                kinds.append((argument.dtype, argument.ndim))
-            elif isinstance(argument, tuple):
-                return self._general(*arguments)
-            else:
-                words[len(kinds)] = number = argument.item() if isinstance(argument, np.generic) else argument
-                kinds.append(_NUMBERS[type(number)])
-        code, returns = self._versions.get(key := tuple(kinds)) or self._load(key)
-        result = _Result()
-        if code(result, ctypes.byref(result, 120), *words):
-            raise RuntimeError(f"{self._name} raised an exception")
-        for original, copy in copies:
-            if original.flags.writeable:
-                original[...] = copy
-        values = struct.unpack_from(returns, result)
-        return values if len(values) > 1 else values[0] if values else None
+        values: list[Any] = []
+        copies: list[tuple[np.ndarray, np.ndarray]] = []
+        kinds = _flatten(arguments, values, copies)
+        result = super().__call__(*_records(kinds, iter(values)))
+        _copy_back(copies)
+        return result
 
-    def _load(self, kinds: tuple) -> tuple[Any, str]:
+
+class NativeLoop(Deferred):
+    """A loop called as bare machine code, with one version for each list of argument types."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(lambda: dispatcher(function, **private(_nrt=False, **HELPER)), function)
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._versions: dict[machine.Kinds, tuple[Any, machine.Code]] = {}
+        self._portable = PortableLoop(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        # This method holds the interpreter lock, which other threads wait for, so it is kept short.
+        values: list[Any] = []
+        copies: list[tuple[np.ndarray, np.ndarray]] = []
+        kinds = _flatten(arguments, values, copies)
+        if (version := self._versions.get(kinds) or self._load(kinds)) is None:
+            return self._portable(*arguments)
+        (entry, code), result = version, machine.Result()
+        if entry(result, ctypes.byref(result, machine.RAISED), *values):
+            raise RuntimeError(f"{self._name} raised an exception")
+        _copy_back(copies)
+        return code.unpack(result)
+
+    def _load(self, kinds: machine.Kinds) -> tuple[Any, machine.Code] | None:
+        """The version for some argument types, from the cache or compiled; None if only numba can call it."""
         with _lock:
             if kinds not in self._versions:
-                identity = f"{fingerprint(self.__module__)} {[(dtype.str, axes) for dtype, axes in kinds]}"
-                code = machine.stored(self._name, identity)
-                if code is None:
+                identity = f"{fingerprint(self.source)} {machine.described(kinds)}"
+                if (code := machine.stored(self._name, identity)) is None:
                     _announce()
+                    if not numba_is_familiar():
+                        return None
                     code = machine.translate(self.value, kinds, f"{self._name} {identity}")
                     machine.store(self._name, identity, code)
                     gc.collect(1)  # the compiler leaves megabytes of cycles, and the command collects none
-                self._versions[kinds] = machine.link(code, kinds), code.returns
+                self._versions[kinds] = machine.link(code, kinds), code
             return self._versions[kinds]
+
+
+def _flatten(record: tuple, values: list[Any], copies: list[tuple[np.ndarray, np.ndarray]]) -> machine.Kinds:
+    """Append a record's arrays and numbers to `values`, depth first, and return their types.
+
+    An array that is not contiguous is replaced by a copy, and the pair is appended to `copies`.
+    """
+    kinds: list[Any] = []
+    for value in record:
+        if isinstance(value, np.ndarray):
+            if value.flags.num & _PLAIN != _PLAIN:
+                copies.append((value, value := np.array(value, order="C")))
+            values.append(value)
+            kinds.append((value.dtype, value.ndim))
+        elif isinstance(value, tuple):
+            kinds.append((type(value), *_flatten(value, values, copies)))
+        else:
+            values.append(number := value.item() if isinstance(value, np.generic) else value)
+            kinds.append(_NUMBERS[type(number)])
+    return tuple(kinds)
+
+
+def _records(kinds: machine.Kinds, values: Iterator[Any]) -> Iterator[Any]:
+    """The arguments that `_flatten` took apart, put together again from its `values`."""
+    for first, *members in kinds:
+        if isinstance(first, type):
+            yield getattr(first, "_make", tuple)(_records(tuple(members), values))
+        else:
+            yield next(values)
+
+
+def _copy_back(copies: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    for original, copy in copies:
+        if original.flags.writeable:
+            original[...] = copy

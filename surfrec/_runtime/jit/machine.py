@@ -3,19 +3,31 @@
 import ctypes
 import hashlib
 import os
+import struct
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-import llvmlite
 import numpy as np
 
 from surfrec._runtime.cache import fetch, keep
 from surfrec._runtime.jit import elf
 
-Kinds = tuple[tuple[np.dtype, int], ...]
-"""Each argument's type and its number of dimensions, 0 for a plain number."""
+LINKED = sys.platform == "linux"
+"""Whether `native` loops are linked without numba. Other systems load them through it."""
+
+Kinds = tuple[tuple[Any, ...], ...]
+"""The arguments' types. An array is `(dtype, dimensions)`, a number `(dtype, 0)`, and a record
+`(its class, *the kinds of its members)`."""
+
+Result = ctypes.c_int64 * 16
+"""Room for what a loop returns."""
+
+RAISED = 120
+"""The byte of a `Result` at which a loop leaves what it raises."""
 
 _X86_FIELDS = ("vendor_id", "cpu family", "model", "flags")
 _ARRAY_FIELDS = 0, 16, 24  # where NumPy's C structure has the data, the shape and the strides, after its head
@@ -27,6 +39,35 @@ class Code(NamedTuple):
     image: bytes
     entry: str
     returns: str
+
+    def unpack(self, result: Any) -> Any:
+        """What the loop left in a `Result`: None, a number or a tuple of numbers."""
+        values = struct.unpack_from(self.returns, result)
+        return values if len(values) > 1 else values[0] if values else None
+
+
+def described(kinds: Kinds) -> str:
+    """Argument types as text that is the same in every run. A record's field names count."""
+    return " ".join(
+        f"{getattr(first, '_fields', '')}({described(tuple(rest))})"
+        if isinstance(first, type)
+        else f"{first.str}{rest}"
+        for first, *rest in kinds
+    )
+
+
+def _leaves(kinds: Kinds) -> Iterator[tuple[np.dtype, int]]:
+    """The arrays and numbers among some arguments, depth first, which is how numba passes records."""
+    for first, *rest in kinds:
+        yield from _leaves(tuple(rest)) if isinstance(first, type) else [(first, rest[0])]
+
+
+def _numba_type(first: Any, *rest: Any) -> Any:
+    import numba
+
+    if isinstance(first, type):
+        return numba.types.BaseTuple.from_types([_numba_type(*member) for member in rest], first)
+    return numba.types.Array(numba.from_dtype(first), rest[0], "C") if rest[0] else numba.from_dtype(first)
 
 
 @cache
@@ -53,13 +94,10 @@ def _target() -> Any:
 
 
 def translate(loop: Any, kinds: Kinds, identity: str) -> Code:
-    """Compile a numba dispatcher for C-contiguous arrays and plain numbers. No other has its `identity`."""
+    """Compile a numba dispatcher for some argument types. `identity` makes its symbol unique."""
     import numba
 
-    elements = [(numba.from_dtype(dtype), dimensions) for dtype, dimensions in kinds]
-    signature = tuple(
-        numba.types.Array(kind, dimensions, "C") if dimensions else kind for kind, dimensions in elements
-    )
+    signature = tuple(_numba_type(*kind) for kind in kinds)
     loop.compile(signature)
     made, entry = loop.overloads[signature], f"surfrec_{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
     module = _llvm().parse_assembly(loop.inspect_llvm(signature))
@@ -91,7 +129,7 @@ def _entry(name: str, inner: Any, kinds: Kinds) -> str:
         pointer = value(f"inttoptr i64 {value(f'add i64 {address}, {offset}')} to i64*")
         return value(f"load i64, i64* {pointer}")
 
-    for number, (dtype, dimensions) in enumerate(kinds):
+    for number, (dtype, dimensions) in enumerate(_leaves(kinds)):
         argument = f"%a{number}"
         own.append(f"{'i64' if dimensions else types[len(passed)]} {argument}")
         if not dimensions:
@@ -123,7 +161,7 @@ def link(code: Code, kinds: Kinds) -> Any:
         engine.finalize_object()
         address = engine.get_function_address(code.entry)
     types: list[Any] = [ctypes.c_void_p] * 2
-    for dtype, dimensions in kinds:
+    for dtype, dimensions in _leaves(kinds):
         number = {"b": ctypes.c_bool, "f": ctypes.c_double}.get(dtype.kind, ctypes.c_int64)
         types.append(ctypes.py_object if dimensions else number)
     return ctypes.CFUNCTYPE(ctypes.c_int, *types)(address)
@@ -140,7 +178,7 @@ def _processor_identity() -> str:
 
 
 def _for_this_machine(identity: str) -> str:
-    return f"{identity} {_processor_identity()} {llvmlite.__version__}"
+    return f"{identity} {_processor_identity()}"
 
 
 def stored(name: str, identity: str) -> Code | None:

@@ -39,6 +39,13 @@ _ISOLATED = {
     "threemf": "a 3MF file",
     "vtp": "a VTK file",
 }
+_FOLDERS = {
+    "meshes": ("ply", "obj", "off", "stl", "glb", "threemf", "vtp"),
+    "scans": ("colmap", "conf", "e57", "las", "pcd", "ptx", "sweep"),
+    "arrays": ("npy", "mat"),
+    "text": ("table", "grid"),
+}
+_MODULES = {name: f"surfrec.io.read.{folder}.{name}" for folder, names in _FOLDERS.items() for name in names}
 _GZIP = b"\x1f\x8b"
 _BYTES_PER_POINT = {
     "obj": 60,
@@ -69,7 +76,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def format_of(path: Path) -> str:
-    """The name of the module that reads `path`. Contents outrank the suffix; the default is text."""
+    """The name of the module that reads `path`. Contents outrank the suffix; the default is a table."""
     if "\0" in str(path):
         raise FileNotFoundError
     mode = path.stat().st_mode
@@ -99,7 +106,7 @@ def format_of(path: Path) -> str:
         raise SurfrecError(cause)
     if path.stem.lower() == "points3d" and (suffix == ".bin" or "point3d_id" in text):
         return "colmap"
-    return _BY_SUFFIX.get(suffix, "sweep" if suffix == ".bin" and not _is_text(text) else "text")
+    return _BY_SUFFIX.get(suffix, "sweep" if suffix == ".bin" and not _is_text(text) else "table")
 
 
 def _is_text(text: str) -> bool:
@@ -109,7 +116,6 @@ def _is_text(text: str) -> bool:
 def raw_blocks(path: Path, request: Request) -> Generator[Raw, None, None]:
     """The file's blocks, as its format's reader yields them."""
     name = format_of(path)
-    module = f"surfrec.io.read.{name}"
     if name == "gzipped":
         with unpacked(path) as plain:
             if format_of(plain) == name:
@@ -118,9 +124,9 @@ def raw_blocks(path: Path, request: Request) -> Generator[Raw, None, None]:
     elif name in _ISOLATED:
         from surfrec.io.read.isolated import read_isolated
 
-        yield from read_isolated(module, _ISOLATED[name], path, request)
+        yield from read_isolated(_MODULES[name], _ISOLATED[name], path, request)
     else:
-        yield from import_module(module).read(path, request)
+        yield from import_module(_MODULES[name]).read(path, request)
 
 
 def rough_count(path: Path) -> int:
@@ -128,6 +134,6 @@ def rough_count(path: Path) -> int:
     name = format_of(path)
     if name == "gzipped":
         return unpacked_size(path) // 12  # as many as the leanest format holds
-    if name in ("ply", "off", "pcd", "las", "text", "npy", "conf"):
-        return int(import_module(f"surfrec.io.read.{name}").count(path))
+    if name in ("ply", "off", "pcd", "las", "table", "npy", "conf"):
+        return int(import_module(_MODULES[name]).count(path))
     return path.stat().st_size // _BYTES_PER_POINT.get(name, 24) + 1

@@ -17,7 +17,7 @@ from surfrec.geometry.cloud import (
     keeping_faces,
 )
 from surfrec.geometry.mesh import MeshData
-from surfrec.io.read.attributes import worth_carrying
+from surfrec.io.read.metadata.attributes import worth_carrying
 from surfrec.io.read.polygons import triangulate, with_faces
 
 

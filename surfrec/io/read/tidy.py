@@ -19,9 +19,9 @@ from surfrec.geometry.cloud import (
     keeping_faces,
     select,
 )
-from surfrec.io.read.attributes import MOST, typed
 from surfrec.io.read.faces import sampled_if_coarse
 from surfrec.io.read.formats import blaming, format_of, raw_blocks
+from surfrec.io.read.metadata.attributes import MOST, typed
 from surfrec.io.read.polygons import with_faces
 from surfrec.io.read.raw import NAMED_NOTE, Raw, Request
 
@@ -66,7 +66,7 @@ def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
             yield keeping_faces(replace(cloud, notes=notes), raw.faces if whole else None)
     for cause, count in excluded.items():
         yield Cloud(np.empty((0, 3)), notes=(f"left out {count:,} {cause}",), source=str(path))
-    if request.columns and kept and format_of(path) not in ("text", "npy", "mat", "gzipped"):
+    if request.columns and kept and format_of(path) not in ("table", "npy", "mat", "gzipped"):
         yield Cloud(np.empty((0, 3)), notes=(NAMED_NOTE,), source=str(path))
     if zeroed:
         yield Cloud(np.empty((0, 3)), notes=(ZEROED_NOTE.format(zeroed),), source=str(path))

@@ -33,21 +33,21 @@ class Format:
 
 
 STEP_FORMATS = dict.fromkeys(
-    (".step", ".stp"), Format("STEP", "step", ("mm", "um", "cm", "m", "km", "in", "ft"), local=True)
+    (".step", ".stp"), Format("STEP", "step.facets", ("mm", "um", "cm", "m", "km", "in", "ft"), local=True)
 )
 MESH_FORMATS = {
-    ".ply": Format("PLY", "ply", colors=True, attributes=True, crs=True),
-    ".stl": Format("STL", "stl", local=True),
-    ".obj": Format("OBJ", "obj", colors=True, crs=True),
-    ".off": Format("OFF", "off", crs=True),
-    ".glb": Format("GLB", "glb", ("m",), local=True, colors=True, crs=True),
-    ".vtp": Format("VTP", "vtp", colors=True, attributes=True, crs=True),
-    ".3mf": Format("3MF", "threemf", ("mm", "um", "cm", "m", "in", "ft"), local=True, crs=True),
+    ".ply": Format("PLY", "meshes.ply", colors=True, attributes=True, crs=True),
+    ".stl": Format("STL", "meshes.stl", local=True),
+    ".obj": Format("OBJ", "meshes.obj", colors=True, crs=True),
+    ".off": Format("OFF", "meshes.off", crs=True),
+    ".glb": Format("GLB", "meshes.glb", ("m",), local=True, colors=True, crs=True),
+    ".vtp": Format("VTP", "meshes.vtp", colors=True, attributes=True, crs=True),
+    ".3mf": Format("3MF", "meshes.threemf", ("mm", "um", "cm", "m", "in", "ft"), local=True, crs=True),
     **STEP_FORMATS,
 }
 SECTION_FORMATS = {
-    ".dxf": Format("DXF", "dxf"),
-    ".svg": Format("SVG", "svg", ("mm", "um", "cm", "m", "km", "in", "ft", "us-ft"), local=True),
+    ".dxf": Format("DXF", "sections.dxf"),
+    ".svg": Format("SVG", "sections.svg", ("mm", "um", "cm", "m", "km", "in", "ft", "us-ft"), local=True),
 }
 
 # CAD programs give each face of a solid its own surface, edges and history, and slow down early.

@@ -1,0 +1,1 @@
+"""Finding the nearest points and triangles, in trees of bounding boxes."""

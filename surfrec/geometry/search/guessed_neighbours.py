@@ -1,0 +1,141 @@
+"""Exact nearest neighbours, for the queries whose k-NN radius can be guessed from those before them.
+
+A query collects every point within its guess and ranks them. If there are too few or too many, it gets a
+better guess for another pass.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from surfrec._runtime.jit import inlined, native
+from surfrec._runtime.simd import (
+    WIDTH,
+    append,
+    buffer,
+    count_bits,
+    gather,
+    if_less,
+    lanes,
+    less,
+    load,
+    lowest_bit,
+    store,
+)
+from surfrec.geometry.search.blocks import (
+    BLOCK,
+    BLOCK_ROWS,
+    BOUND,
+    begin,
+    lanes_near,
+    next_leaf,
+    query_at,
+    set_query,
+)
+from surfrec.geometry.search.boxes import STACK_ROWS
+from surfrec.geometry.vectors import dot, minus, row
+
+GUESSED = range(8, 33)
+"""The counts of neighbours that suit this. Fewer are found as fast with no guess; more need a closer one."""
+
+_MOST = 64  # candidates of one query
+_ROOM = _MOST + WIDTH
+ROOM = BLOCK * _ROOM
+"""The length of the two arrays that hold a block's candidates."""
+
+_SPARE = 8  # candidates that a guess aims at beyond those wanted; about two standard deviations
+_CROWDED = 0.3  # the share of a squared guess that is left when it held too many
+_RECENT = 64  # queries that a guess is made from
+
+
+@native
+def search_guessed(
+    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
+    pending: np.ndarray, bounds: np.ndarray, radius: float, again: bool, gaps: np.ndarray,
+    numbers: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
+) -> int:  # fmt: skip
+    """Answer some of the `pending` queries, and leave the others at its start. Returns their count.
+
+    The first guess is from a k-NN `radius`. Those that are left get corrected squared `bounds`, which are
+    used when they are searched `again`.
+    """
+    block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
+    sizes, ranks, ranked = buffer(WIDTH, np.int32), buffer(4, np.float32), buffer(4, np.int32)
+    wanted, left = indices.shape[1], 0
+    aim = np.float32(wanted + _SPARE)
+    guess = np.float32(radius * radius) * aim / wanted
+    for first in range(0, len(pending), BLOCK):
+        count = min(BLOCK, len(pending) - first)
+        for at in range(count):
+            if not again:
+                bounds[first + at] = guess
+            set_query(block, at, row(queries, pending[first + at]), bounds[first + at])
+            sizes[at] = 0
+        begin(block, count, stack)
+        _collect(points, boxes, links, order, stack, block, sizes, gaps, numbers)
+        recent = np.float32(0)
+        for at in range(count):
+            query, size = np.uint32(pending[first + at]), sizes[at]
+            better = bounds[first + at] * np.float32(_CROWDED if size > _MOST else aim / max(size, 3))
+            recent += better * (at >= count - _RECENT)
+            if not wanted <= size <= _MOST:
+                pending[left], bounds[left], left = query, better, left + 1
+                continue
+            _rank(gaps, at * _ROOM, size, ranks, ranked)
+            for rank in range(wanted):
+                indices[query, np.uint64(rank)] = numbers[np.uint32(ranked[rank])]
+            knn_radius[query] = np.sqrt(gaps[np.uint32(ranked[wanted - 1])])
+        guess = recent / np.float32(_RECENT)
+    return left
+
+
+@inlined
+def _collect(
+    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, stack: Any, block: Any,
+    sizes: Any, gaps: np.ndarray, numbers: np.ndarray,
+) -> None:  # fmt: skip
+    """List each query's candidates and their squared distances. One that has too many looks no further."""
+    own = buffer(1, np.int32)
+    while True:
+        leaf, packets = next_leaf(boxes, links, stack, block)
+        if not packets:
+            return
+        first, count = links[leaf, 0], links[leaf + 1, 0] - links[leaf, 0]
+        if not count:
+            continue
+        candidates = gather(points, order, first, 1, count)
+        for slot in range(count):
+            own[slot] = order[first + slot]
+        held = load(own, 0)
+        while packets:
+            packet = lowest_bit(packets)
+            packets &= packets - 1
+            near = lanes_near(block, packet, boxes, leaf)
+            while near:
+                at = packet * WIDTH + lowest_bit(near)
+                near &= near - 1
+                chord = minus(query_at(block, at), candidates)
+                gap = dot(chord, chord)
+                inside, end = less(gap, block[BOUND + at]) & (1 << count) - 1, at * _ROOM + sizes[at]
+                append(gaps, end, gap, inside)
+                append(numbers, end, held, inside)
+                sizes[at] += count_bits(inside)
+                if sizes[at] > _MOST:
+                    block[BOUND + at] = 0
+
+
+@inlined
+def _rank(gaps: np.ndarray, first: int, size: int, ranks: Any, ranked: Any) -> None:
+    """Put the positions of `size` gaps into `ranked`, from the least up. Ties keep their order."""
+    for at in range(0, size, 2 * WIDTH):
+        one, two = load(gaps, first + at), load(gaps, first + at + WIDTH)
+        under_one = under_two = lanes(0)
+        for other in range(np.uint64(first), np.uint64(first + size)):
+            under_one += if_less(gaps[other], one, 1, 0)
+            under_two += if_less(gaps[other], two, 1, 0)
+        store(ranks, at, under_one)
+        store(ranks, at + WIDTH, under_two)
+    taken: Any = 0
+    for at in range(size):
+        free = ~taken & -1 << np.int64(ranks[at])
+        ranked[lowest_bit(free)], taken = first + at, taken | free & -free

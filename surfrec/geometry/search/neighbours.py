@@ -1,0 +1,182 @@
+"""Exact k nearest neighbours."""
+
+from typing import Any
+
+import numpy as np
+
+from surfrec._runtime.jit import inlined, native
+from surfrec._runtime.simd import (
+    WIDTH,
+    buffer,
+    count_bits,
+    gather,
+    if_less,
+    index_bits,
+    lanes,
+    least,
+    less,
+    load,
+    lowest_bit,
+    most,
+    root,
+    store,
+)
+from surfrec._runtime.threads import in_ranges
+from surfrec.geometry.search.blocks import BLOCK
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf, packet, refitted
+from surfrec.geometry.search.guessed_neighbours import GUESSED, ROOM, search_guessed
+
+MOST_NEIGHBOURS = 64
+_PIECES, _STEPS = 8, (1 << 10, 1 << 14)  # that the queries are cut into; the fewest and most queries in one
+_PASSES = 3  # with a guessed radius
+_LOG = 2 * WIDTH * MOST_NEIGHBOURS + 4 * WIDTH  # candidates: more than can be near enough at once, with ties
+_LOG_ROWS = _LOG // WIDTH
+_MOSTLY_KEPT = 0.7  # of the points; with fewer, a new tree is quicker to search
+
+
+class PointTree:
+    """Nearest-neighbour search among (n, 3) float32 points. Queries are fastest in `spatial_order`."""
+
+    def __init__(self, points: np.ndarray, boxes: BoxTree | None = None) -> None:
+        self.points, self.boxes = points, boxes or box_tree(points)
+
+    def among(self, kept: np.ndarray) -> "PointTree":
+        """The tree over the points of some ascending indices."""
+        points = self.points.take(kept, axis=0)
+        if len(kept) < _MOSTLY_KEPT * len(self.points):
+            return PointTree(points)
+        index, (boxes, links, order) = np.full(len(self.points), -1, np.int32), self.boxes
+        index[kept] = np.arange(len(kept), dtype=np.int32)
+        order, links = index.take(order), links.copy()
+        links[:, 0] -= np.searchsorted(np.flatnonzero(order < 0), links[:, 0])
+        return PointTree(points, BoxTree(boxes, links, order[order >= 0]))
+
+    def moved(self, points: np.ndarray) -> "PointTree":
+        """The tree over the same points, once they have moved by less than their spacing or so."""
+        return PointTree(points, refitted(points, self.boxes.links, self.boxes.order))
+
+    def nearest(self, queries: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The `count` nearest points to each float32 query, or all points if there are fewer.
+
+        Returns their (m, count) int32 indices, nearest first, and the (m,) distance to the last.
+        """
+        count = min(count, len(self.points))
+        if not 0 < count <= MOST_NEIGHBOURS:
+            raise ValueError(f"count must be from 1 to {MOST_NEIGHBOURS}, among at least one point")
+        indices, knn_radius = np.empty((len(queries), count), np.int32), np.empty(len(queries), np.float32)
+        arrays = (self.points, *self.boxes, queries, indices, knn_radius)
+        step = int(np.clip(len(queries) // _PIECES // BLOCK * BLOCK, *_STEPS))
+        in_ranges(_search if count > 1 else _closest, len(queries), *arrays, step=step)
+        return indices, knn_radius
+
+
+def _search(start: int, stop: int, *arrays: np.ndarray) -> None:
+    """Guess radii from a first packet's, and search with no guess for the queries that defy guessing."""
+    inputs, outputs, pending = arrays[:5], arrays[5:], np.arange(start, stop, dtype=np.int32)
+    if len(pending) > BLOCK and outputs[0].shape[1] in GUESSED:
+        _nearest(*inputs, pending[:WIDTH], *outputs)
+        pending, radius = pending[WIDTH:], float(outputs[1][start + WIDTH // 2])
+        bounds, room = (
+            np.empty(len(pending), np.float32),
+            (np.empty(ROOM, np.float32), np.empty(ROOM, np.int32)),
+        )
+        for done in range(_PASSES):
+            pending = pending[: search_guessed(*inputs, pending, bounds, radius, done > 0, *room, *outputs)]
+            if not len(pending):
+                return
+    _nearest(*inputs, pending, *outputs)
+
+
+@inlined
+def _gap(points: np.ndarray, i: int, x: Any, y: Any, z: Any) -> Any:
+    dx, dy, dz = x - points[i, 0], y - points[i, 1], z - points[i, 2]
+    return dx * dx + dy * dy + dz * dz
+
+
+@native
+def _closest(
+    start: int, stop: int, points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray,
+    queries: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
+) -> None:  # fmt: skip
+    scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
+    for first in range(start, stop, WIDTH):
+        x, y, z = packet(queries, first, stop, scratch)
+        best, index = lanes(np.inf), lanes(0)
+        stack[0], stack[1] = 1, 0
+        while True:
+            leaf = next_near_leaf(boxes, links, stack, x, y, z, best)
+            if leaf < 0:
+                break
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+                gap = _gap(points, np.uint32(order[slot]), x, y, z)
+                index, best = if_less(gap, best, index_bits(order[slot]), index), least(gap, best)
+        store(scratch, 0, root(best))
+        store(found, 0, index)
+        for lane in range(min(WIDTH, stop - first)):
+            indices[first + lane, 0], knn_radius[first + lane] = found[lane], scratch[lane]
+
+
+@inlined
+def _still_near(logged: Any, numbers: Any, size: int, bound: Any) -> int:
+    """Drop the candidates that are beyond every lane's bound. Returns how many are left."""
+    left = 0
+    for entry in range(size):
+        gap = load(logged, entry * WIDTH)
+        store(logged, left * WIDTH, gap)
+        numbers[left], left = numbers[entry], left + (less(bound, gap) != (1 << WIDTH) - 1)
+    return left
+
+
+@native
+def _nearest(
+    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
+    pending: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
+) -> None:  # fmt: skip
+    # The search sorts distances alone, and logs its candidates. Each then finds its rank among them.
+    count, stack = indices.shape[1], buffer(STACK_ROWS, np.int32)
+    gaps, by_lane = buffer(MOST_NEIGHBOURS, np.float32), buffer(MOST_NEIGHBOURS, np.float32)
+    logged, numbers, free = buffer(_LOG, np.float32), buffer(_LOG_ROWS, np.int32), buffer(1, np.int64)
+    for at in range(0, MOST_NEIGHBOURS * WIDTH, WIDTH):
+        store(by_lane, at, np.inf)
+    for first in range(0, len(pending), WIDTH):
+        x, y, z = gather(queries, pending, first, 1, len(pending) - first)
+        for rank in range(count):
+            store(gaps, rank * WIDTH, np.inf)
+        bound, size, queried = lanes(np.inf), 0, min(WIDTH, len(pending) - first)
+        stack[0], stack[1] = 1, 0
+        while True:
+            leaf = next_near_leaf(boxes, links, stack, x, y, z, bound)
+            if leaf < 0:
+                break
+            if size > _LOG - 2 * WIDTH:
+                size = _still_near(logged, numbers, size, bound)
+            before = size
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+                gap = _gap(points, np.uint32(order[slot]), x, y, z)
+                store(logged, size * WIDTH, if_less(gap, bound, gap, np.inf))
+                numbers[size], size = order[slot], size + (less(gap, bound) != 0)
+            store(logged, size * WIDTH, np.inf)
+            for entry in range(before, size, 2):  # two at a time, into sixteen sorted lists
+                one, two = load(logged, entry * WIDTH), load(logged, (entry + 1) * WIDTH)
+                for at in range(0, count * WIDTH, WIDTH):
+                    held = load(gaps, at)
+                    held, one = least(held, one), most(held, one)
+                    bound, two = least(held, two), most(held, two)
+                    store(gaps, at, bound)
+        for lane in range(queried):
+            query, free[lane] = np.uint32(pending[first + lane]), ~(-2 << count - 1)
+            knn_radius[query] = np.sqrt(gaps[(count - 1) * WIDTH + lane])
+            for rank in range(count):
+                by_lane[lane * MOST_NEIGHBOURS + rank] = gaps[rank * WIDTH + lane]
+                indices[query, np.uint64(rank)] = 0
+        for entry in range(size):
+            wanted = ~less(bound, load(logged, entry * WIDTH)) & (1 << queried) - 1
+            while wanted:
+                lane, rank = lowest_bit(wanted), 0
+                wanted &= wanted - 1
+                for at in range(lane * MOST_NEIGHBOURS, lane * MOST_NEIGHBOURS + count, WIDTH):
+                    rank += count_bits(less(load(by_lane, at), logged[entry * WIDTH + lane]))
+                ranks = free[lane] & -1 << rank
+                if ranks:  # ties take the ranks that follow
+                    indices[np.uint32(pending[first + lane]), np.uint64(lowest_bit(ranks))] = numbers[entry]
+                    free[lane] ^= ranks & -ranks

@@ -1,0 +1,1 @@
+"""One global spline through many sites, by iteration over a fast sum."""

@@ -1,0 +1,1 @@
+"""Kernel and polynomial bases, and the linear systems that fit them directly."""

@@ -1,0 +1,1 @@
+"""The patches behind `PartitionOfUnity` and `Multilevel`."""

@@ -1,0 +1,79 @@
+"""NumPy's NPY and NPZ. Pickled objects are never loaded."""
+
+import math
+import tokenize
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from surfrec.errors import SurfrecError
+from surfrec.io.read.arrays.named import from_arrays
+from surfrec.io.read.raw import Raw, Request, require_room
+
+_BEST_RATIO = 1032  # of deflate
+# What zipfile, and NumPy's evaluation of a header as a Python literal, raise on damaged input.
+_DAMAGE = (ValueError, TypeError, SyntaxError, EOFError, RuntimeError, OverflowError, LookupError)
+_ARCHIVE_DAMAGE = (tokenize.TokenError, zipfile.BadZipFile, zlib.error)
+
+
+@contextmanager
+def _decoding() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except SurfrecError:
+        raise
+    except (*_DAMAGE, *_ARCHIVE_DAMAGE) as error:
+        raise SurfrecError(f"is damaged, or is not a NumPy file ({str(error)[:80]})") from None
+
+
+def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
+    """An array's shape and type, once it is seen to fit in `size` bytes."""
+    old = npy_format.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0)(file)
+    if not dtype.hasobject:
+        require_room(math.prod(shape), "values", math.prod(shape) * dtype.itemsize, size - file.tell())
+    return shape, dtype
+
+
+def _array(file: IO[bytes], size: int) -> np.ndarray | None:
+    if _header(file, size)[1].hasobject:
+        return None
+    file.seek(0)
+    return npy_format.read_array(file, allow_pickle=False)
+
+
+def count(path: Path) -> int:
+    with open(path, "rb") as file, _decoding():
+        if file.read(2) == b"PK":
+            with zipfile.ZipFile(file) as archive:
+                return max((member.file_size for member in archive.infolist()), default=0) // 24
+        file.seek(0)
+        shape, dtype = _header(file, path.stat().st_size)
+    return math.prod(shape) // (1 if dtype.names else max(1, min(shape, default=1)))
+
+
+def read(path: Path, request: Request) -> Iterator[Raw]:
+    size, arrays = path.stat().st_size, {}
+    with open(path, "rb") as file, _decoding():
+        if file.read(2) == b"PK":
+            with zipfile.ZipFile(file) as archive:
+                for member in archive.infolist():
+                    if member.filename.endswith(".npy"):
+                        with archive.open(member) as stream:
+                            arrays[member.filename[:-4]] = _array(
+                                stream, min(member.file_size, _BEST_RATIO * size)
+                            )
+        else:
+            file.seek(0)
+            arrays["array"] = _array(file, size)
+    if arrays and all(array is None for array in arrays.values()):
+        raise SurfrecError("holds pickled objects, which are not safe to load; save plain arrays")
+    yield from_arrays(arrays, request)

@@ -1,0 +1,1 @@
+"""Readers of the formats that hold a mesh, or a cloud as a mesh without faces."""

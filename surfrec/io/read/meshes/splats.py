@@ -1,0 +1,53 @@
+"""Gaussian splats in PLY (Kerbl et al., 2023), as the points at their centres."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from surfrec.geometry.attributes import SCALAR
+from surfrec.io.read.metadata.columns import Roles
+from surfrec.io.read.raw import Raw
+
+_COLORS, _TURN = [f"f_dc_{i}" for i in range(3)], [f"rot_{i}" for i in range(4)]
+_SCALES = [f"scale_{i}" for i in range(3)]
+_HARMONIC = 0.5 / np.sqrt(np.pi)  # the spherical harmonic of degree 0
+_FAINTEST = 0.2  # opacity
+_FLAT = np.log(3)  # how much thinner than wide a splat must be to have a normal
+
+
+def are_splats(names: Sequence[str]) -> bool:
+    return {*_COLORS, "opacity"} <= set(names)
+
+
+def splat_roles(names: Sequence[str]) -> Roles:
+    wanted = (*_COLORS, *_TURN, *_SCALES, "opacity")
+    return {f"{SCALAR} {name}": names.index(name) for name in wanted if name in names}
+
+
+def as_points(raw: Raw) -> Raw:
+    """A file holds the logit of the opacity, the logarithms of the scales, and w, x, y, z."""
+    own = raw.attributes
+    colors = 0.5 + _HARMONIC * np.column_stack([own[name] for name in _COLORS])
+    normals = raw.normals if raw.normals is not None and raw.normals.any() else None
+    if normals is None and own.keys() >= {*_TURN, *_SCALES[:2]}:
+        # Two-dimensional splats have no third scale.
+        scales = np.column_stack([own.get(name, np.full(len(colors), -np.inf)) for name in _SCALES])
+        thinnest, next_ = np.sort(scales, axis=1).T[:2]
+        normals = _turned(np.eye(3)[scales.argmin(axis=1)], np.column_stack([own[name] for name in _TURN]))
+        normals[~(next_ - thinnest > _FLAT)] = 0
+    faint = own["opacity"] < np.log(_FAINTEST / (1 - _FAINTEST))
+    return replace(
+        raw,
+        normals=normals,
+        colors=np.rint(255 * np.nan_to_num(colors).clip(0, 1)).astype(np.uint8),
+        attributes={},
+        notes=("read Gaussian splats as the points at their centres",),
+        excluded={f"splats that are less than {_FAINTEST:.0%} opaque": faint},
+    )
+
+
+def _turned(vectors: np.ndarray, quaternions: np.ndarray) -> np.ndarray:
+    unit = quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
+    twist = np.cross(unit[:, 1:], vectors)
+    return vectors + 2 * (unit[:, :1] * twist + np.cross(unit[:, 1:], twist))

@@ -1,0 +1,69 @@
+"""STL, binary and ASCII. Corners with equal coordinates become one vertex."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.io.read.lines import blocks, encoding_of, open_text, table
+from surfrec.io.read.metadata.units import unit_named
+from surfrec.io.read.raw import Raw, Request, moved_back, require_indexable, require_room
+
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+
+
+def read(path: Path, request: Request) -> Iterator[Raw]:
+    with open(path, "rb") as file:
+        start = file.read(1024)
+    count, room = int.from_bytes(start[80:84], "little"), path.stat().st_size - 84
+    text = start.decode(encoding_of(start), "replace").lower()
+    units = None
+    # Binary files often start with "solid" too, so their exact size is the surer sign.
+    if count * _FACET.itemsize != room and "\0" not in text and re.search(r"\b(solid|facet)\b", text):
+        corners = _text_corners(path)
+    else:
+        require_room(count, "triangles", count * _FACET.itemsize, room)
+        require_indexable(count)
+        corners = np.fromfile(path, _FACET, count, offset=84)["corners"].reshape(-1, 3)
+        if stated := re.search(rb"(?i)\bunits?[ =:]+([a-z-]+)", start[:80]):
+            units = unit_named(stated[1].decode())
+    if len(corners):
+        points, index = _weld(corners)
+        offset = re.match(rb"surfrec offset (\S+) (\S+) (\S+) ", start[:80])
+        yield moved_back(
+            Raw(points, units=units, faces=index.reshape(-1, 3)), offset.groups() if offset else None
+        )
+
+
+def _text_corners(path: Path) -> np.ndarray:
+    parts, loops, ended = [np.empty((0, 3))], 0, False
+    with open_text(path) as file:
+        for block in blocks(file):
+            text = block.lower()
+            if "solid" in text:
+                text = re.sub(r"solid.*", "solid", text)  # a name may hold any word
+            found = re.findall(r"vertex[ \t]+(\S.*)", text)
+            parts.append(table(found, 3, "vertices")[:, :3])
+            loops += text.count("endloop")
+            ended = "endsolid" in text or "end solid" in text or (ended and not found)
+    corners = np.concatenate(parts)
+    if len(corners) != 3 * loops:
+        raise SurfrecError(f"is cut short or damaged: its {loops:,} facets have {len(corners):,} corners")
+    if not ended:
+        raise SurfrecError("is cut short: it has no 'endsolid' line")
+    return corners
+
+
+def _weld(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct corners in order of first use, and each corner's row among them."""
+    order = np.lexsort(corners.T)
+    ranked = corners[order]
+    fresh = np.concatenate([[True], (ranked[1:] != ranked[:-1]).any(1)])
+    firsts = order[fresh]
+    is_first = np.zeros(len(corners), bool)
+    is_first[firsts] = True
+    index = np.empty(len(corners), np.int32)
+    index[order] = (np.cumsum(is_first) - 1)[firsts][np.cumsum(fresh) - 1]
+    return corners[is_first], index

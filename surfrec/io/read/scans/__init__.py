@@ -1,0 +1,1 @@
+"""Readers of scanners' and photogrammetry programs' formats."""

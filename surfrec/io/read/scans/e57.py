@@ -1,0 +1,104 @@
+"""ASTM E57 scans, through pye57's binding of libE57Format."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pye57 import libe57
+from pye57.utils import get_node
+
+from surfrec.errors import SurfrecError
+from surfrec.io.read.metadata.crs import Reference
+from surfrec.io.read.metadata.poses import rotation, scanner_among
+from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_room
+
+_CARTESIAN = ["cartesianX", "cartesianY", "cartesianZ"]
+_SPHERICAL = ["sphericalRange", "sphericalAzimuth", "sphericalElevation"]
+_COLORS = ["colorRed", "colorGreen", "colorBlue"]
+_NORMALS = ["nor:normalX", "nor:normalY", "nor:normalZ"]
+
+
+def read(path: Path, request: Request) -> Iterator[Raw]:
+    with open(path, "rb") as stream:
+        header = stream.read(48)
+    if not header.startswith(b"ASTM-E57"):
+        raise SurfrecError("is not an E57 file: it does not start with 'ASTM-E57'")
+    claimed, size = int.from_bytes(header[16:24], "little"), path.stat().st_size
+    require_room(claimed, "bytes", max(claimed, 48), size)
+    file = libe57.ImageFile(str(path), "r")
+    scans = file.root()["data3D"]
+    stated = file.root()["coordinateMetadata"].value() if file.root().isDefined("coordinateMetadata") else ""
+    crs = Reference.of(stated).crs if re.search(r"EPSG|C[RS]S?\[", stated) else None
+    for index in range(len(scans)):
+        points = scans[index]["points"]
+        require_room(points.childCount(), "points", points.childCount() // 8, size)
+        if points.childCount():
+            yield from _scan(file, scans[index], len(scans) > 1, crs)
+    file.close()
+
+
+def _scan(file: Any, scan: Any, several: bool, crs: str | None) -> Iterator[Raw]:
+    prototype = libe57.StructureNode(scan["points"].prototype())
+    fields = {prototype.get(index).elementName() for index in range(prototype.childCount())}
+    axes = _CARTESIAN if fields.issuperset(_CARTESIAN) else _SPHERICAL
+    if not fields.issuperset(axes):
+        raise SurfrecError("has a scan with neither Cartesian nor spherical coordinates")
+    invalid = "cartesianInvalidState" if axes is _CARTESIAN else "sphericalInvalidState"
+    groups = [
+        group for group in (axes, _COLORS, _NORMALS, [invalid], ["intensity"]) if fields.issuperset(group)
+    ]
+    columns = {name: np.empty(BLOCK_ROWS) for group in groups for name in group}
+    buffers = libe57.VectorSourceDestBuffer()
+    for name, column in columns.items():
+        buffers.append(libe57.SourceDestBuffer(file, name, column, BLOCK_ROWS, True, True))
+
+    quaternion = _values(scan, [f"pose/rotation/{part}" for part in "wxyz"]) or [1, 0, 0, 0]
+    notes = () if any(quaternion) else ("took a rotation of all zeros, which some programs write, for none",)
+    turn = rotation(quaternion if any(quaternion) else [1, 0, 0, 0])
+    shift = np.array(_values(scan, [f"pose/translation/{axis}" for axis in "xyz"]) or [0.0, 0.0, 0.0])
+    # A merged cloud has a pose too, but only as a shift to map coordinates, with no scanner there.
+    gridded = bool(fields & {"rowIndex", "columnIndex", _SPHERICAL[0]})
+    located = gridded or not np.allclose(turn, np.eye(3)) or (several and shift.any())
+    limits = _values(scan, [f"colorLimits/{name}Maximum" for name in _COLORS])
+    if (
+        not limits
+        and _COLORS in groups
+        and isinstance(red := get_node(prototype, _COLORS[0]), libe57.IntegerNode)
+    ):
+        limits = [red.maximum()] * 3
+
+    reader, viewpoints = scan["points"].reader(buffers), None
+    while count := reader.read():
+        local, colors, normals = (
+            np.stack([columns[name][:count] for name in group], axis=1) if group in groups else None
+            for group in (axes, _COLORS, _NORMALS)
+        )
+        assert local is not None
+        points = (local if axes is _CARTESIAN else _cartesian(*local.T)) @ turn.T + shift
+        if invalid in columns:
+            points[columns[invalid][:count] != 0] = np.nan
+        if located and viewpoints is None:
+            viewpoints = scanner_among([shift], points)
+        if colors is not None and limits and 0 < min(limits) <= max(limits) <= 65535:
+            colors = np.clip(np.rint(np.nan_to_num(colors) * 255 / limits), 0, 255).astype(np.uint8)
+        normals = None if normals is None else normals @ turn.T
+        attributes = {
+            name: columns[name][:count].astype(np.float32) for name in columns.keys() & {"intensity"}
+        }
+        yield Raw(points, normals, colors, viewpoints, units="m", notes=notes, attributes=attributes, crs=crs)
+    reader.close()
+
+
+def _values(node: Any, paths: list[str]) -> list[float] | None:
+    """The numbers at `paths` under `node`, if all are there."""
+    if not all(node.isDefined(path) for path in paths):
+        return None
+    leaves = [get_node(node, path) for path in paths]
+    return [float(leaf.scaledValue() if hasattr(leaf, "scaledValue") else leaf.value()) for leaf in leaves]
+
+
+def _cartesian(distance: np.ndarray, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+    level = distance * np.cos(elevation)
+    return np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), distance * np.sin(elevation)])

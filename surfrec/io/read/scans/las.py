@@ -1,0 +1,113 @@
+"""LAS and LAZ lidar files, through laspy."""
+
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.io.read.metadata.attributes import worth_carrying
+from surfrec.io.read.metadata.crs import Reference
+from surfrec.io.read.metadata.units import unit_named
+from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, require_room
+
+_EPSG_UNITS = {9001: "m", 9002: "ft", 9003: "us-ft", 9036: "km"}
+_MODEL_KEY, _UNIT_KEY, _VERTICAL_UNIT_KEY, _GEOGRAPHIC = 1024, 3076, 4099, 2  # GeoTIFF's numbers
+_GEOGRAPHIC_KEY, _PROJECTED_KEY, _VERTICAL_KEY, _USER_DEFINED = 2048, 3072, 4096, 32767
+_WKT = 2112
+_VLR_BYTES, _EVLR_BYTES = 54, 60
+
+
+def count(path: Path) -> int:
+    """The number of points, once the header's claims are seen to fit in the file."""
+    with open(path, "rb") as file:
+        header = file.read(375)
+    if not header.startswith(b"LASF"):
+        raise SurfrecError("is not a LAS or LAZ file: it does not start with 'LASF'")
+    extended = header[25:26] >= b"\x04"
+    if len(header) < (375 if extended else 227):
+        raise SurfrecError("is cut short: it ends inside its header")
+    size = path.stat().st_size
+    start, records, kind, width, points = struct.unpack_from("<IIBHI", header, 96)
+    require_room(records, "metadata records", max(start, records * _VLR_BYTES), size)
+    if extended:
+        tail, records, points = struct.unpack_from("<QIQ", header, 235)
+        require_room(records, "metadata records", records and tail + records * _EVLR_BYTES, size)
+    # Even identical points take more than a thousandth of a byte each in LAZ.
+    require_room(points, "points", points // 1000 if kind & 0x80 else points * width, size - start)
+    return int(points)
+
+
+def read(path: Path, request: Request) -> Iterator[Raw]:
+    import laspy
+
+    total, done, colored = count(path), 0, False
+    if request.whole and request.classes is None:
+        require_indexable(total)
+    with laspy.open(path) as reader:
+        header = reader.header
+        if header.are_points_compressed:
+            import lazrs  # noqa: F401  (laspy would hide why it does not load)
+        if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
+            raise SurfrecError("has a damaged header: its scales or offsets are not usable")
+        reference = _reference([*header.vlrs, *(header.evlrs or [])])
+        names = set(header.point_format.dimension_names)
+        normals = [name for name in sorted(names) if re.fullmatch(r"(?i)(n|normal[ _]?)[xyz]", name)]
+        extras = [
+            "intensity",
+            *(name for name in header.point_format.extra_dimension_names if name not in normals),
+        ]
+        for chunk in reader.chunk_iterator(4 * BLOCK_ROWS):  # several LAZ chunks, to decode side by side
+            done += len(chunk)
+            colors = _stacked(chunk, ["red", "green", "blue"]) if "red" in names else None
+            # Formats with colour fields are often written with nothing in them.
+            colored = colored or (colors is not None and bool(colors.any()))
+            classes = np.array(chunk.classification)
+            excluded = {"withheld points": np.array(chunk.withheld, bool)}
+            if request.classes is None:
+                excluded["points of the noise classes 7 and 18"] = (classes == 7) | (classes == 18)
+            yield Raw(
+                _stacked(chunk, ["x", "y", "z"]),
+                _stacked(chunk, normals) if len(normals) == 3 else None,
+                colors if colored else None,
+                units=reference.units,
+                notes=reference.notes,
+                attributes=worth_carrying({name: chunk[name] for name in extras}, len(chunk)),
+                crs=reference.crs,
+                classes=classes,
+                excluded=excluded,
+            )
+    if done < total:
+        raise SurfrecError(f"is cut short: it ends after {done:,} of its {total:,} points")
+
+
+def _stacked(chunk: Any, names: list[str]) -> np.ndarray:
+    return np.stack([np.asarray(chunk[name]) for name in names], axis=1)
+
+
+def _reference(records: list[Any]) -> Reference:
+    """WKT outranks GeoTIFF's keys, and a key for a unit outranks the unit of the key for the system."""
+    keys = {key.id: key.value_offset for record in records for key in getattr(record, "geo_keys", [])}
+    wkts = (getattr(record, "string", "").strip("\0 \n") for record in records if record.record_id == _WKT)
+    degrees, found = keys.get(_MODEL_KEY) == _GEOGRAPHIC, Reference()
+    level = _GEOGRAPHIC_KEY if degrees or not keys.keys() & {_MODEL_KEY, _PROJECTED_KEY} else _PROJECTED_KEY
+    if wkt := next(filter(None, wkts), None):
+        found = Reference.of(wkt)
+        return found if found.flat or found.degrees else _as_worded(wkt)
+    if 0 < keys.get(level, 0) < _USER_DEFINED:
+        found = Reference.of(f"EPSG:{keys[level]}")
+        if 0 < keys.get(_VERTICAL_KEY, 0) < _USER_DEFINED:
+            both = Reference.of(f"EPSG:{keys[level]}+{keys[_VERTICAL_KEY]}")
+            found = both if both.flat else found
+    flat, upright = (_EPSG_UNITS.get(keys.get(key, 0)) for key in (_UNIT_KEY, _VERTICAL_UNIT_KEY))
+    return Reference(found.crs, flat or found.flat, upright or found.upright, degrees or found.degrees)
+
+
+def _as_worded(wkt: str) -> Reference:
+    """For WKT that PROJ refuses. A system's own unit is its last; the earlier ones are its datum's."""
+    parts = re.split(r"VERT_?C(?:R?S)\[", wkt, maxsplit=1)
+    names = [(re.findall(r'UNIT\["([^"]*)"', part) or [""])[-1] for part in [*parts, ""]]
+    return Reference(wkt, unit_named(names[0]), unit_named(names[1]), "degree" in names[0].lower())

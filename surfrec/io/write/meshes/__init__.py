@@ -1,0 +1,1 @@
+"""Writers of triangle meshes, one for each format."""

@@ -1,0 +1,1 @@
+"""Planar sections of a mesh, and their writers."""

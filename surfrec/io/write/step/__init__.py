@@ -1,0 +1,1 @@
+"""Writers of STEP: a face for each triangle, or a CAD solid."""

@@ -1,0 +1,1 @@
+"""Carrying the points' colours, labels and scalars to the mesh."""

@@ -1,0 +1,1 @@
+"""Making a mesh lighter by collapsing edges."""

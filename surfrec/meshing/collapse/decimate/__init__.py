@@ -1,0 +1,1 @@
+"""Decimation to a number of triangles, or within a proven distance."""

@@ -1,0 +1,1 @@
+"""Marching cubes on an octree, in only the cells that the surface crosses."""

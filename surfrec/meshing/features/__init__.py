@@ -1,0 +1,1 @@
+"""Sharp edges and corners, which a smooth field rounds off."""

@@ -1,0 +1,1 @@
+"""Mending a raw mesh: boundaries, caps, crossing triangles and false handles."""

@@ -1,1 +1,0 @@
-"""Decimation by edge collapse, with a certified deviation. Reached through `Mesh.simplify`."""

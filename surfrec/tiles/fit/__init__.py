@@ -1,0 +1,1 @@
+"""Fitting a cloud tile by tile."""

@@ -1,0 +1,1 @@
+"""Meshing tile by tile, and joining the parts."""

@@ -1,0 +1,162 @@
+"""Writing the parts of a mesh as one, and checking the whole, without ever holding it."""
+
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfrec._runtime.files import replacing
+from surfrec._runtime.progress import progress
+from surfrec.check import Topology, label_parts, topology
+from surfrec.geometry.attributes import LABEL, Kinds
+from surfrec.geometry.frame import Frame
+from surfrec.geometry.mesh import MeshData
+from surfrec.geometry.search.triangles import TriangleTree
+from surfrec.meshing.finish import Extraction, Repairs, require_sound
+from surfrec.meshing.repair.fair import touching
+from surfrec.meshing.repair.trim import on_boundary, unpaired
+from surfrec.meshing.sizing import Cells
+from surfrec.tiles.mesh.caps import with_fair_caps
+from surfrec.tiles.mesh.dropped import DroppedPoints
+from surfrec.tiles.mesh.rows import FileRows
+from surfrec.tiles.mesh.seams import Share, match, written
+from surfrec.tiles.mesh.tally import SAMPLED_NOTE, combine, distance_of
+from surfrec.tiles.mesh.wall_points import Query, WallPoints
+from surfrec.tiles.run.workspace import Workspace
+from surfrec.tiles.store import ArchiveRef
+
+_ROWS: dict[str, tuple] = {
+    "vertices": (np.float64, 3),
+    "faces": (np.int32, 3),
+    "colors": (np.uint8, 3),
+    "error": (np.float32,),
+}
+
+
+class _Written(NamedTuple):
+    """A part of the whole mesh.
+
+    Attributes:
+        counts: the rows in each of its files.
+        topology: with the volume taken from the frame's origin.
+        rim: its (k, 2) boundary edges, numbered in the whole mesh.
+        distances, dropped: of the wall points and the dropped points that it was asked about.
+    """
+
+    counts: dict[str, int]
+    topology: Topology
+    rim: np.ndarray
+    distances: np.ndarray
+    dropped: np.ndarray
+
+
+def assemble(
+    refs: list[ArchiveRef], dropped: DroppedPoints, workspace: Workspace, each: float, frame: Frame,
+    cells: Cells, kinds: Kinds, *, closed: bool, streamed: bool,
+) -> Extraction:  # fmt: skip
+    """The whole mesh in files beside its parts, mapped into memory unless `streamed`.
+
+    One part takes `each` bytes. The mesh has no units yet.
+    """
+    progress("joining")
+    (shares, pieces, strays), cell = match(refs), cells.widest
+    if closed:
+        shares = with_fair_caps(shares, workspace.resources.spare())
+    wall_points = WallPoints(refs, cell)
+    queries = [wall_points.query(share.ref) for share in shares]
+    near = dropped.near(shares, cell)
+    jobs = list(zip(shares, queries, (dropped.points[rows] for rows in near), strict=True))
+    parts = workspace.run("joining", _write_part, jobs, frame, each)
+    arrays: dict[str, Any] = {}
+    layouts = _ROWS | {
+        f"attribute{i}": (np.int32 if kind == LABEL else np.float32,) for i, kind in enumerate(kinds.values())
+    }
+    for name in parts[0].counts:
+        paths = [_file(share, name) for share in shares]
+        rows = FileRows(paths, [part.counts[name] for part in parts], *layouts[name])
+        arrays[name] = rows if streamed else rows.mapped(workspace.folder.parent)
+    arrays["attributes"] = {name: arrays.pop(f"attribute{i}") for i, name in enumerate(kinds)}
+    whole = _joined(parts, len(arrays["vertices"]), len(arrays["faces"]), pieces)
+    require_sound(whole, closed)
+    by_walls = wall_points.settled(queries, [part.distances for part in parts])
+    used = reduce(combine, (ref.read("tally")[0] for ref in refs), by_walls)
+    every = combine(used, dropped.settled(near, [part.dropped for part in parts]))
+    distance, distance_all = distance_of(used, frame.scale), distance_of(every, frame.scale)
+    headers = [ref.header() for ref in refs]
+    repairs = np.sum([Repairs(strays), *(header["repairs"] for header in headers)], axis=0)
+    notes = Repairs(*repairs.tolist()).notes()
+    notes += [f"one dropped point in {dropped.step} was measured"] * (dropped.step > 1)
+    notes += [SAMPLED_NOTE] * any(header["sampled"] for header in headers)
+    return Extraction(MeshData(**arrays), whole, distance, cells.usual * frame.scale, notes, distance_all)
+
+
+def _file(share: Share, name: str) -> Path:
+    return Path(share.ref.path).with_suffix(f".{name}")
+
+
+def _write_part(frame: Frame, job: tuple[Share, Query, np.ndarray]) -> _Written:
+    """Write a part's rows of the whole mesh, and check it as it is there."""
+    share, query, dropped = job
+    with share.ref.opened() as archive:
+        names = [name for name in archive.names() if name in _ROWS or name.startswith("attribute")]
+        arrays = {name: archive.read(name) for name in names}
+        label, shared = archive.read("label"), archive.read("shared")
+    vertices, faces = arrays["vertices"], arrays.pop("faces")
+    vertices[share.placed] = share.positions  # of two places for one vertex, the last counts
+    if not share.kept.all():
+        faces = faces[share.kept[label[faces[:, 0]]]]
+    new = written(label, shared, share.kept, share.owned)
+    number = np.cumsum(new, dtype=np.int32) + np.int32(share.start - 1)
+    number[shared] = share.numbers
+    arrays = {name: rows.compress(new, axis=0) for name, rows in arrays.items()}
+    arrays["vertices"], arrays["faces"] = frame.to_world(arrays["vertices"]), number.take(faces)
+    arrays["error"] = np.where(arrays["error"] < 0, np.nan, arrays["error"] * frame.scale)
+    counts = {name: len(rows) for name, rows in arrays.items()}
+    for name in counts:
+        with replacing(_file(share, name)) as file:
+            file.write(np.ascontiguousarray(arrays.pop(name), _ROWS.get(name, [np.int32])[0]).data)
+    found, rim = _checked(vertices * np.float64(frame.scale), faces)
+    far = TriangleTree(vertices, faces).nearest(dropped)[0] if len(dropped) else np.empty(0, np.float32)
+    return _Written(counts, found, number[rim].astype(np.int64), query.distances(vertices, faces), far)
+
+
+def _checked(vertices: np.ndarray, faces: np.ndarray) -> tuple[Topology, np.ndarray]:
+    """A part's topology and its boundary edges."""
+    found = topology(vertices, faces)
+    outer = on_boundary(faces, len(vertices))
+    rim = faces[touching(faces, outer)].astype(np.int64)
+    edges = np.c_[rim.ravel(), rim[:, [1, 2, 0]].ravel()]
+    edges = unpaired(edges[outer[edges].all(axis=1)])
+    # `topology` measures volume from the first vertex; the boundary gives the change of origin.
+    area_vector = np.cross(vertices[edges[:, 0]], vertices[edges[:, 1]]).sum(axis=0) / 2
+    return replace(found, volume=found.volume + float(area_vector @ vertices[faces[0, 0]]) / 3), edges
+
+
+def _joined(parts: list[_Written], vertices: int, faces: int, pieces: int) -> Topology:
+    """The whole mesh's topology, from its parts' and from their boundary edges, which seams must cancel."""
+    rims = np.concatenate([part.rim for part in parts])
+    repeated = len(rims) - len(np.unique(rims[:, 0] << 32 | rims[:, 1]))
+    boundary = unpaired(rims)
+    tails, ends = np.unique(boundary, return_inverse=True)
+    ends = ends.reshape(-1, 2)
+    pinched = len(boundary) - len(np.unique(boundary[:, 0]))
+    loops = label_parts(ends[:, [0, 1, 1]].astype(np.int32), len(tails))[1] if len(boundary) else 0
+    euler = vertices - (3 * faces + len(boundary)) // 2 + faces
+
+    def total(name: str) -> Any:
+        return sum(getattr(part.topology, name) for part in parts)
+
+    return Topology(
+        boundary_edges=len(boundary),
+        nonmanifold_edges=total("nonmanifold_edges"),
+        nonmanifold_vertices=total("nonmanifold_vertices") + pinched,
+        inconsistent_edges=total("inconsistent_edges") + repeated,
+        collapsed_triangles=total("collapsed_triangles"),
+        parts=pieces,
+        euler=euler,
+        genus=(2 * pieces - euler - loops) // 2,
+        area=total("area"),
+        volume=total("volume"),
+    )

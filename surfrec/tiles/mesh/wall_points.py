@@ -1,0 +1,93 @@
+"""Measuring the points beside a wall, which may be nearer to another part's triangles than to their own."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec.geometry.order import bounding_box
+from surfrec.geometry.search.triangles import TriangleTree
+from surfrec.meshing.contour.grid import Grid
+from surfrec.meshing.repair.fair import touching
+from surfrec.model import parts
+from surfrec.tiles.layout import within
+from surfrec.tiles.mesh.tally import tally
+from surfrec.tiles.store import ArchiveRef
+
+_SLACK = 0.25  # cells by which a part's vertices pass its walls
+_COLUMNS = ("points", "distances", "weights", "at_seam")
+
+
+class Query(NamedTuple):
+    """Points to measure to a part, their numbers among the wall points, and a box to leave out."""
+
+    points: np.ndarray
+    numbers: np.ndarray
+    core: np.ndarray
+
+    def distances(self, vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+        faces = faces.compress(touching(faces, ~within(vertices, self.core)), axis=0)
+        if len(faces) == 0 or len(self.points) == 0:
+            return np.full(len(self.points), np.inf, np.float32)
+        return TriangleTree(vertices, faces).nearest(self.points)[0]
+
+
+def pack_distances(
+    points: np.ndarray,
+    distances: np.ndarray,
+    weights: np.ndarray,
+    at_seam: np.ndarray,
+    grid: Grid,
+    cell: float,
+) -> parts.Arrays:
+    """The tally of the points that are surely nearest to the part that `grid` limits, and the others.
+
+    A point is `at_seam` if its triangle has a shared vertex, which may move when the parts are joined.
+    """
+    walls = grid.walls()
+    by_wall = at_seam | ~within(points, walls, -distances - np.float32(_SLACK * cell))
+    own = {
+        name: rows[by_wall]
+        for name, rows in zip(_COLUMNS, (points, distances, weights, at_seam), strict=True)
+    }
+    return {"walls": walls, "tally": tally(distances[~by_wall], weights[~by_wall])} | parts.under(
+        "by_wall", own
+    )
+
+
+class WallPoints:
+    """Every part's points that are nearer to a wall than to its triangles, or whose triangle is at one."""
+
+    def __init__(self, refs: Sequence[ArchiveRef], cell: float) -> None:
+        names = [f"by_wall/{name}" for name in _COLUMNS]
+        points, distances, weights, at_seam = zip(*(ref.read(*names) for ref in refs), strict=True)
+        self._cell, self._at_seam = cell, np.concatenate(at_seam)
+        self._starts = np.cumsum([0, *map(len, points)])
+        self._points, self._distances, self._weights = map(np.concatenate, (points, distances, weights))
+        self._boxes = np.array([_search_box(*part, cell) for part in zip(points, distances, strict=True)])
+
+    def query(self, ref: ArchiveRef) -> Query:
+        """The points, its own among them, that a part could be nearest to."""
+        (walls,), found = ref.read("walls"), [np.empty(0, np.int64)]
+        near = ((self._boxes[:, 0] <= walls[1]) & (walls[0] <= self._boxes[:, 1])).all(axis=1)
+        for other in np.flatnonzero(near).tolist():
+            rows = slice(*self._starts[other : other + 2])
+            close = within(self._points[rows], walls, self._distances[rows] + np.float32(self._cell))
+            found.append(rows.start + np.flatnonzero(close))
+        numbers = np.concatenate(found)
+        depth = self._distances[numbers].max(initial=0) + self._cell
+        return Query(self._points[numbers], numbers, walls + np.array([[depth], [-depth]]))
+
+    def settled(self, queries: Sequence[Query], answers: Sequence[np.ndarray]) -> np.ndarray:
+        """The tally of these points, each at the least distance found."""
+        distances = np.where(self._at_seam, np.float32(np.inf), self._distances)
+        for query, found in zip(queries, answers, strict=True):
+            distances[query.numbers] = np.minimum(distances[query.numbers], found)
+        return tally(np.where(np.isinf(distances), self._distances, distances), self._weights)
+
+
+def _search_box(points: np.ndarray, distances: np.ndarray, cell: float) -> np.ndarray:
+    """A box round every triangle that could be nearer to one of the points; empty if there are none."""
+    if len(points) == 0:
+        return np.array([[np.inf] * 3, [-np.inf] * 3])
+    return bounding_box(points) + (distances.max() + cell) * np.array([[-1], [1]])

@@ -1,0 +1,115 @@
+"""What each key does."""
+
+from collections.abc import Callable
+from functools import partial
+
+from surfrec.viewer.scene.scene import Scene
+from surfrec.viewer.start import AXES
+from surfrec.viewer.state.editor import Editor
+from surfrec.viewer.state.session import ISO_STEPS, Session
+
+LAYER_KEYS = {
+    "surface": "m",
+    "points": "p",
+    "normals": "n",
+    "constraints": "o",
+    "patches": "b",
+    "outliers": "j",
+    "wireframe": "w",
+}
+TOOL_KEYS = {"box": "a", "lasso": "l", "cut": "t", "measure": "d"}
+QUIT = ("q", "escape")
+HELP = (
+    ("Drag", "turn"),
+    ("Right drag, Shift drag", "pan"),
+    ("Wheel", "zoom at the pointer"),
+    ("Click", "position, field value and error"),
+    ("R", "reset the view"),
+    ("U, Shift U", "next upward axis; upside down"),
+    ("C", "next colouring"),
+    ("K", "the CAD solid's faces, by kind"),
+    ("X  Y  Z", "slice square to an axis; again to remove"),
+    ("V", "slice square to the view"),
+    ("Drag a corner, Ctrl drag", "move the slice"),
+    ("Page Up, Page Down", "move the slice by a step"),
+    ("F", "face the slice"),
+    ("←  →", "level"),
+    ("↓  ↑  0", "iso-value down, up, back to zero"),
+    ("M  P  N", "surface, points, normals"),
+    ("O  B  J  W", "constraints, patches, outliers, wireframe"),
+    ("Tab", "inspect or edit"),
+    ("A  L  T", "crop to a box, keep a lasso, cut one out"),
+    ("G  I", "remove the ground, keep the largest piece"),
+    ("Ctrl Z, Backspace", "undo"),
+    ("D", "measure a distance"),
+    ("E  S", "export in the last format; save a picture"),
+    ("H", "show or hide these keys"),
+    ("Q, Esc", "quit; Esc first puts a tool down"),
+)
+
+
+def slice_along(session: Session, scene: Scene, name: str) -> None:
+    """Choose a slice: "x", "y", "z", "view" or "off". The camera turns if it would see only an edge."""
+    direction = scene.camera.direction
+    session.set_slice(None if name == "off" else name, -direction if name == "view" else None)
+    if session.plane and abs(session.plane.axes[2] @ direction) < 0.35:
+        scene.reset_camera()
+
+
+def bindings(editor: Editor, scene: Scene, picture: Callable[[], None]) -> dict[str, Callable[[], None]]:
+    """Actions on the editor's present session, by VTK's name for the key in lower case."""
+    session = editor.session
+
+    def toggle_slice(axis: str) -> None:
+        slice_along(session, scene, "off" if session.plane and session.plane.name == axis else axis)
+
+    def step_slice(sign: int) -> None:
+        if plane := session.plane:
+            session.move_slice(plane.offset + sign * plane.travel / 50)
+
+    def step_iso(sign: int) -> None:
+        session.set_iso(session.iso + sign * session.iso_limit / ISO_STEPS)
+
+    def face_slice() -> None:
+        if plane := session.plane:
+            normal = plane.axes[2]
+            scene.look(normal if normal @ scene.camera.direction < 0 else -normal)
+        else:
+            session.say("There is no slice to face: press X, Y, Z or V")
+
+    def set_up(axis: str) -> None:
+        session.up = axis
+        session.say(f"The {session.up} axis is up")
+        scene.reset_camera()
+
+    def toggle_help() -> None:
+        session.helping = not session.helping
+
+    return {
+        **{key: partial(session.toggle, name) for name, key in LAYER_KEYS.items()},
+        **{axis: partial(toggle_slice, axis) for axis in AXES},
+        "v": partial(slice_along, session, scene, "view"),
+        "prior": partial(step_slice, 1),
+        "next": partial(step_slice, -1),
+        "f": face_slice,
+        "left": lambda: session.set_level(session.level - 1),
+        "right": lambda: session.set_level(session.level + 1),
+        "up": partial(step_iso, 1),
+        "down": partial(step_iso, -1),
+        "0": partial(session.set_iso, 0),
+        "c": session.next_coloring,
+        "k": partial(session.set_coloring, "faces"),
+        "tab": lambda: setattr(editor, "page", "edit" if editor.page == "inspect" else "inspect"),
+        **{key: partial(editor.use, tool) for tool, key in TOOL_KEYS.items()},
+        "return": lambda: editor.use("box") if editor.tool == "box" else None,
+        "g": partial(editor.toggle, "remove_ground"),
+        "i": partial(editor.toggle, "largest"),
+        "control z": editor.undo,
+        "backspace": editor.undo,
+        "e": editor.export,
+        "s": picture,
+        "r": scene.reset_camera,
+        "u": partial(set_up, AXES[(AXES.index(session.up[-1]) + 1) % 3]),
+        "shift u": partial(set_up, f"-{session.up}".removeprefix("--")),
+        "h": toggle_help,
+    }

@@ -1,0 +1,1 @@
+"""The side panel, and the text over the 3D view."""

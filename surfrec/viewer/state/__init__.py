@@ -1,0 +1,1 @@
+"""What the viewer shows, and every change that a user can make. Nothing here draws."""

@@ -1,0 +1,269 @@
+"""Changing what is fitted and how: refitting in the background, undoing, exporting. Nothing here draws."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.model.base import Model
+from surfrec.select.lasso import Lasso
+from surfrec.viewer.start import Start
+from surfrec.viewer.state.keep import reserved
+from surfrec.viewer.state.recipe import Recipe
+from surfrec.viewer.state.session import Session
+from surfrec.viewer.state.worker import Worker
+
+SMOOTHINGS = {"none": 0, "auto": None, "more": 2.5, "most": 6}  # times the noise that the data shows
+DETAILS = {"draft": 4, "coarse": 2, "auto": None, "fine": 0.6}  # times the usual cell size
+_FAINTEST = 0.1  # of the spacing: the noise that clean data is taken to have
+_KEPT = 3  # results that undoing brings back at once; earlier ones are fitted again
+
+
+class _Step(NamedTuple):
+    """A recipe, and the names that the panel has for its noise and its cell size."""
+
+    recipe: Recipe
+    smoothing: str
+    detail: str
+
+
+class Editor:
+    """The session on show, and what is to replace it.
+
+    Attributes:
+        step: what was last asked for, which `session` shows once `worker` is done. None without files.
+        page: the panel's, "inspect" or "edit".
+        tool: what dragging or clicking does besides turning: "box", "lasso", "cut", "measure" or "".
+        box: (2, 3) corners in the scene, while the box tool is in use.
+        failure: why the first fit failed, for as long as none has worked.
+        tell: is given the command for each export.
+    """
+
+    def __init__(
+        self, session: Session, recipe: Recipe | None = None, fit: Callable[[Recipe], Model] | None = None,
+        tell: Callable[[str], None] = lambda line: None,
+    ) -> None:  # fmt: skip
+        self.session, self.worker, self.tell, self._fit = session, Worker(), tell, fit
+        self.step = (
+            None
+            if recipe is None
+            else _Step(
+                recipe,
+                "auto" if recipe.settings.noise is None else "" if recipe.settings.noise else "none",
+                "" if recipe.cell_size else "auto",
+            )
+        )
+        self.page, self.tool, self.format = "inspect", "", "ply"
+        self.box: np.ndarray | None = None
+        self.failure: SurfrecError | None = None
+        self._history: list[_Step] = []
+        self._made: dict[Recipe, Session] = {recipe: session} if recipe and session.fitted else {}
+        self._retired: list[Session] = []
+        self._shown = self.step if session.fitted else None
+        self._noise = self._cell = 0.0
+        self._exports: list[str] = []
+        self._learn()
+
+    @property
+    def busy(self) -> list[str]:
+        return self.worker.busy + [job for one in (self.session, *self._retired) for job in one.worker.busy]
+
+    @property
+    def can_refit(self) -> bool:
+        return self._fit is not None
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._history)
+
+    def begin(self, start: Start) -> None:
+        """Start the first fit, behind the raw points."""
+        self._make(start)
+
+    def collect(self) -> bool:
+        """Take in whatever has finished, and say whether the window has anything new to show."""
+        for one in list(self._retired):  # an export may outlast its session
+            if one.worker.collect() and one.message:
+                self.session.say(one.message, one.alarmed)
+            if not one.worker.busy:
+                self._retired.remove(one)
+        return any([self.session.worker.collect(), self.worker.collect()])
+
+    def finish(self) -> None:
+        """Wait for the exports that were asked for."""
+        if self._exports:
+            self.worker.finish()
+        for one in (self.session, *self._retired):
+            if one.exporting:
+                one.worker.finish()
+
+    def close(self) -> None:
+        self.worker.close()
+        for one in {self.session, *self._retired, *self._made.values()}:
+            one.worker.close()
+
+    def use(self, tool: str) -> None:
+        """Take up a tool, or put it down. Putting the box down crops to it."""
+        box, self.box, before = self.box, None, self.tool
+        self.tool = "" if tool == before or (tool not in ("", "measure") and not self._may_refit()) else tool
+        self.session.ruler = []
+        if before == tool == "box" and box is not None:
+            self._crop(box)
+        elif self.tool:
+            self.session.say(_HINTS[tool])
+            self.box = np.outer([-1, 1], self.session.space.half) if tool == "box" else None
+
+    def _crop(self, box: np.ndarray) -> None:
+        """A side that was not moved stays as it was: the ground beyond the object may still be needed."""
+        assert self.step
+        space, old = self.session.space, self.step.recipe.choice.crop or (*[-np.inf] * 3, *[np.inf] * 3)
+        moved = (abs(box - np.outer([-1, 1], space.half)) > 1e-6).ravel()
+        digits = np.tile(3 - np.floor(np.log10(space.unit)).astype(int), 2).tolist()
+        ends = [round(*pair) for pair in zip(space.to_world(box).ravel().tolist(), digits, strict=True)]
+        if moved.any():
+            self._choose(crop=tuple(np.where(moved, ends, old).tolist()))
+
+    def lasso(self, origin: np.ndarray, axes: np.ndarray, outline: np.ndarray) -> None:
+        """Keep, or cut out, what is seen inside an outline. Its file is written at once."""
+        assert self.step
+        lasso, self.tool = Lasso(origin, axes, outline, self.tool == "lasso"), ""
+        try:
+            with reserved(self.session.title, "lasso", "json") as path:
+                lasso.save(path)
+        except SurfrecError as error:
+            self.session.say(str(error), True)
+        else:
+            self._choose(lasso=(*self.step.recipe.choice.lasso, str(path)))
+
+    def toggle(self, flag: str) -> None:
+        if self._may_refit() and self.step:
+            self._choose(**{flag: not getattr(self.step.recipe.choice, flag)})
+
+    def set_surface(self, name: str) -> None:
+        if self._may_refit() and (step := self.step):
+            self._go(
+                step._replace(
+                    recipe=replace(step.recipe, settings=replace(step.recipe.settings, surface=name))
+                )
+            )
+
+    def set_smoothing(self, name: str) -> None:
+        if self._may_refit() and (step := self.step) and self._has_scales():
+            factor = SMOOTHINGS[name]
+            settings = replace(step.recipe.settings, noise=factor and _rounded(factor * self._noise))
+            self._go(step._replace(recipe=replace(step.recipe, settings=settings), smoothing=name))
+
+    def set_detail(self, name: str) -> None:
+        if self.step is None:
+            self._may_refit()
+        elif self._has_scales():
+            factor = DETAILS[name]
+            recipe = replace(self.step.recipe, cell_size=factor and _rounded(factor * self._cell))
+            self._go(self.step._replace(recipe=recipe, detail=name))
+
+    def undo(self) -> None:
+        if self._history:
+            self.step, self.tool, self.box = self._history.pop(), "", None
+            self._make()
+        else:
+            self.session.say("There is nothing to undo")
+
+    def export(self, suffix: str | None = None) -> None:
+        """In the last format, by default. A fit in progress is waited for."""
+        self.format = suffix or self.format
+        if self.worker.busy:
+            self._exports.append(self.format)
+            self.session.say("The mesh will be exported when it is finished")
+        else:
+            recipe = self.step and self.step.recipe
+            others = dict(recipe.others) if recipe else {}
+            self.session.export(
+                self.format, others.get("units"), lambda *last: recipe and self.tell(recipe.command(*last))
+            )
+
+    def _may_refit(self) -> bool:
+        if not self.can_refit:
+            self.session.say("To change the fit, open its points: surfrec view CLOUD", True)
+        return self.can_refit
+
+    def _has_scales(self) -> bool:
+        if not self._cell:
+            self.session.say("That can be set once the first fit is done")
+        return bool(self._cell)
+
+    def _choose(self, **changes: Any) -> None:
+        assert self.step
+        recipe = self.step.recipe
+        self._go(self.step._replace(recipe=replace(recipe, choice=replace(recipe.choice, **changes))))
+
+    def _go(self, step: _Step) -> None:
+        if self.step and step != self.step:
+            self._history.append(self.step)
+            self.step = step
+            self._make()
+
+    def _make(self, start: Start | None = None) -> None:
+        assert self.step
+        step, recipe, old = self.step, self.step.recipe, self.session
+        self.worker.cancel("fitting")
+        if made := self._made.get(recipe):
+            self._show(step, made)
+            return
+        alike = (one for key, one in self._made.items() if replace(key, cell_size=recipe.cell_size) == recipe)
+        model = next((one.surface for one in alike), None)
+        start = replace(start or old.as_start(), cell_size=recipe.cell_size)
+
+        def work() -> Session:
+            fitted = model or (self._fit(recipe) if self._fit else old.surface)
+            return Session(fitted, start, old.reference)
+
+        self.worker.submit("fitting", work, lambda session: self._show(step, session), self._failed)
+
+    def _show(self, step: _Step, session: Session) -> None:
+        if session is not self.session:
+            self._retired.append(self.session)
+            session.up, session.front = self.session.up, self.session.front
+        self.session, self._shown, self.failure = session, step, None
+        self._made.pop(step.recipe, None)
+        self._made = dict([*self._made.items(), (step.recipe, session)][-_KEPT:])
+        if self.box is not None:
+            self.tool, self.box = "", None
+        self._learn()
+        if warnings := session.surface.info.warnings:
+            session.say(warnings[0], True)
+        session.prepare_draft()
+        exports, self._exports = self._exports, []
+        for suffix in exports:
+            self.export(suffix)
+
+    def _failed(self, why: str) -> None:
+        """Go back to what is on show."""
+        self._exports = []
+        if self._shown is None:
+            self.failure = SurfrecError(why)
+        while self._shown and self.step != self._shown and self._history:
+            self.step = self._history.pop()
+        self.session.say(why, True)
+
+    def _learn(self) -> None:
+        """What "auto" means for this data, which the other steps are multiples of."""
+        info, shape, step = self.session.surface.info, self.session.shape, self.step
+        if self.session.fitted and shape and step:
+            if step.recipe.settings.noise is None or not self._noise:
+                self._noise = max(info.noise, _FAINTEST * info.spacing)
+            if step.recipe.cell_size is None or not self._cell:
+                self._cell = shape.extraction.cell_size
+
+
+_HINTS = {
+    "box": "Drag the balls on the box's faces, then press Enter to crop. Esc puts it away",
+    "lasso": "Draw round what is to be kept",
+    "cut": "Draw round what is to be removed",
+    "measure": "Click two places on the surface",
+}
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

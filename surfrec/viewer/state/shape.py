@@ -1,0 +1,121 @@
+"""A mesh of one level set, made ready to draw."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from scipy.sparse import csr_array
+from vtkmodules.vtkFiltersCore import vtkPolyDataNormals, vtkTriangleMeshPointNormals
+
+from surfrec.geometry import PointTree
+from surfrec.geometry.quantiles import probes, quantile
+from surfrec.info import FitInfo
+from surfrec.meshing.finish import Extraction
+from surfrec.viewer.palette import NO_DATA, PLAIN, Scale, round_up
+from surfrec.viewer.state.deviation import Reference
+from surfrec.viewer.state.space import Space
+
+_RESOLUTION = 1e-7  # of the model's size: single precision can tell no smaller error
+_FAULT, _FINE = 5, 0.25  # the error that is drawn red: so many noise levels, or this share of the spacing
+_NOISIEST = 0.6  # of the error that a tenth of the surface exceeds
+_BLUR, _SEEN = 4, 0.5  # rounds of averaging; the share of a neighbourhood that must have data
+_CREASE = 40  # degrees
+_MOST_SPLIT = 1_000_000  # triangles, beyond which a blurred crease is thinner than a pixel unless zoomed
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """An extraction with what its colourings need.
+
+    Attributes:
+        drawn: the mesh in the scene, with normals.
+        rows: the extraction's vertex for each drawn one.
+        values: what "error" and "deviation" are at each drawn vertex, where they are known.
+        scales: the colour scale for each of `values`.
+    """
+
+    extraction: Extraction
+    drawn: pv.PolyData
+    rows: np.ndarray
+    values: dict[str, np.ndarray]
+    scales: dict[str, Scale]
+
+    @classmethod
+    def of(cls, extraction: Extraction, space: Space, reference: Reference | None, info: FitInfo) -> "Shape":
+        mesh = extraction.mesh
+        drawn, rows = shaded(pv.PolyData.from_regular_faces(space.to_scene(mesh.vertices), mesh.faces))
+        values = {} if mesh.error is None else {"error": _smoothed(mesh.error, mesh.faces)}
+        if reference is not None:
+            values["deviation"] = reference.deviation(mesh)
+        least = _RESOLUTION * float(space.unit[2])
+        scales = {name: Scale.over(name, measured, least) for name, measured in values.items()}
+        if "error" in scales:
+            spacing = info.spacing * space.unit[2] / space.unit[0]  # a height field's errors are vertical
+            # Noise may differ from place to place, as it does with a camera's range.
+            usual = np.nan_to_num(probes(values["error"], 100_000))
+            noise = info.noise and max(info.noise, _NOISIEST * quantile(usual, 0.9))
+            scales["error"] = Scale("error", 0.0, round_up(max(_FAULT * noise, _FINE * spacing, least)))
+        return cls(
+            extraction, drawn, rows, {name: measured[rows] for name, measured in values.items()}, scales
+        )
+
+    def standing_in_for(self, fine: "Shape") -> "Shape":
+        """This coarse shape with a finer one's values, since its own errors are mostly its coarseness."""
+        some = slice(None, None, max(1, fine.triangles // self.triangles // 4))
+        tree = PointTree(np.ascontiguousarray(fine.drawn.points[some]))
+        near = tree.nearest(np.array(self.drawn.points), 1)[0][:, 0]
+        values = {name: measured[some][near] for name, measured in fine.values.items()}
+        return replace(self, drawn=self.drawn.copy(), values=values, scales=fine.scales)
+
+    @cached_property
+    def unseen(self) -> float:
+        """The share of the vertices that have no input point near them."""
+        return float(np.isnan(self.values["error"]).mean())
+
+    @property
+    def triangles(self) -> int:
+        return len(self.extraction.mesh.faces)
+
+    def colors(self, coloring: str) -> np.ndarray:
+        """(n, 3) uint8. Plain where there is nothing to colour by."""
+        mesh = self.extraction.mesh
+        if coloring in self.values:
+            return self.scales[coloring].paint(self.values[coloring])
+        if coloring == "scan" and mesh.colors is not None:
+            unseen = np.zeros(len(mesh.colors), bool) if mesh.error is None else np.isnan(mesh.error)
+            return np.where(unseen[:, None], np.array(NO_DATA, np.uint8), mesh.colors)[self.rows]
+        return np.tile(np.array(PLAIN, np.uint8), (len(self.rows), 1))
+
+    def facing(self) -> np.ndarray:
+        """The mean normal: zero for a closed surface, and towards the scanner for a single scan."""
+        return np.asarray(self.drawn.point_data["Normals"]).mean(axis=0, dtype=np.float64)
+
+
+def _smoothed(error: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """The mean round each vertex. Its own nearest point's error is mostly that one point's noise."""
+    known, corners = np.isfinite(error), np.ravel(faces)
+    starts = np.arange(0, len(corners) + 1, 3)
+    fans = csr_array((np.ones(len(corners), np.float32), corners, starts), (len(faces), len(error)))
+    sums = np.column_stack([np.where(known, error, 0), known]).astype(np.float32)
+    degrees = np.bincount(corners, minlength=len(error)).clip(1).astype(np.float32)[:, None]
+    for _ in range(_BLUR):
+        sums = fans.T @ (fans @ sums) / (3 * degrees)
+    return np.where(sums[:, 1] > _SEEN, sums[:, 0] / sums[:, 1].clip(_SEEN), np.float32(np.nan))
+
+
+def shaded(mesh: pv.PolyData) -> tuple[pv.PolyData, np.ndarray]:
+    """The mesh with normals, split along creases so that they look sharp, and each vertex's origin."""
+    rows: np.ndarray = np.arange(mesh.n_points, dtype=np.int32)
+    if mesh.n_cells > _MOST_SPLIT:
+        normals: Any = vtkTriangleMeshPointNormals()
+    else:
+        normals = vtkPolyDataNormals()
+        normals.SetFeatureAngle(_CREASE)
+        normals.ConsistencyOff()
+    mesh.point_data.set_array(rows, "rows")
+    normals.SetInputData(mesh)
+    normals.Update()
+    shaded = pv.PolyData(normals.GetOutput())
+    return shaded, np.asarray(shaded.point_data["rows"])

@@ -1,0 +1,60 @@
+"""The coordinates that the scene is drawn in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surfrec.errors import SurfrecError
+from surfrec.model.base import Model
+from surfrec.viewer.palette import round_up
+
+_FLATTEST, _STEEPEST = 0.02, 1.0  # relief over width, between which heights are drawn as they are
+_SQUEEZED, _STRETCHED = 0.3, 0.1  # and what they are brought to otherwise
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Centred on the data and of about unit size, because OpenGL works in single precision.
+
+    Attributes:
+        centre: (3,) the input's coordinates of the scene's origin.
+        unit: (3,) the input's lengths for one scene length along each axis.
+        half: (3,) half the sides of the data's box, in the scene.
+        z_scale: how much heights are stretched.
+    """
+
+    centre: np.ndarray
+    unit: np.ndarray
+    half: np.ndarray
+    z_scale: float
+
+    @classmethod
+    def around(cls, surface: Model, z_scale: float | None) -> "Space":
+        low, high = surface.bounds
+        sides = high - low
+        if surface.info.surface == "height":
+            z_scale = z_scale or sensible_z_scale(sides)
+        elif z_scale not in (None, 1):
+            raise SurfrecError("a z scale is for height fields: fit with --surface height")
+        stretch = np.array([1, 1, z_scale or 1.0])
+        unit = np.linalg.norm(sides * stretch) / stretch
+        return cls((low + high) / 2, unit, sides / unit / 2, float(stretch[2]))
+
+    def to_scene(self, points: np.ndarray) -> np.ndarray:
+        return ((points - self.centre) / self.unit).astype(np.float32)
+
+    def to_world(self, points: np.ndarray) -> np.ndarray:
+        return points * self.unit + self.centre
+
+    def turn(self, normals: np.ndarray) -> np.ndarray:
+        """The scene's unit normals for the input's."""
+        turned = normals * (self.unit / self.unit[0])
+        return turned / np.maximum(np.linalg.norm(turned, axis=-1, keepdims=True), 1e-30)
+
+
+def sensible_z_scale(sides: np.ndarray) -> float:
+    """A round factor for the heights in a box: 1, unless the relief would look flat or like a needle."""
+    relief = float(sides[2] / sides[:2].max())
+    if relief < 1e-9 or _FLATTEST <= relief <= _STEEPEST:
+        return 1.0
+    return round_up((_SQUEEZED if relief > _STEEPEST else _STRETCHED) / relief)

@@ -1,0 +1,1 @@
+"""The window or the notebook's cell, and its events."""

@@ -1,0 +1,43 @@
+"""Showing a session: as a picture, or in a window until the user quits."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from surfrec._runtime.files import PathLike, replacing
+from surfrec.errors import SurfrecError
+from surfrec.viewer.state.editor import Editor
+from surfrec.viewer.window.loop import Loop
+from surfrec.viewer.window.window import Window
+
+
+def present(editor: Editor, screenshot: PathLike | None) -> None:
+    """Write a picture of the session, or with no `screenshot` let the user work on it until they quit."""
+    session = editor.session
+    with (
+        closing(editor),
+        closing(Window(session, off_screen=screenshot is not None, editor=editor)) as window,
+    ):
+        if screenshot is None:
+            with _collecting_garbage():
+                Loop(window).run()
+            if editor.failure:
+                raise editor.failure
+            return
+        picture = window.picture()
+        if session.alarmed:
+            raise SurfrecError(session.message)
+        with replacing(screenshot) as file:
+            picture.save(file, "PNG")
+
+
+@contextmanager
+def _collecting_garbage() -> Iterator[None]:
+    """The command line turns the collector off, but a window lives long and its frames make cycles."""
+    was_on = gc.isenabled()
+    gc.enable()
+    try:
+        yield
+    finally:
+        if not was_on:
+            gc.disable()
