@@ -24,7 +24,7 @@ from scipy.spatial.transform import Rotation
 from solids.parts import part
 from solids.scoring import Score, Tessellation, score
 
-from surfrec.cad.kernel.exchange import read, silence
+from surfrec.cad.occt.exchange import read, silence
 
 
 def shapes(arguments: argparse.Namespace) -> Iterator[tuple[str, Any]]:

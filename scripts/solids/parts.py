@@ -19,7 +19,7 @@ from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_SOLID
 from OCP.TopoDS import TopoDS
 
-from surfrec.cad.kernel.exchange import faces_of, is_valid, members
+from surfrec.cad.occt.exchange import faces_of, is_valid, members
 
 
 def part(rng: np.random.Generator) -> Any:

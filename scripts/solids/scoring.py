@@ -13,7 +13,7 @@ from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideClosed
 from scans.scanners import scene_of
 from scipy.spatial import KDTree
 
-from surfrec.cad.kernel.exchange import faces_of, is_valid, triangles_of, volumes
+from surfrec.cad.occt.exchange import faces_of, is_valid, triangles_of, volumes
 
 _PROBES = 100_000
 

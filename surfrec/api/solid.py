@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surfrec._runtime.files import PathLike
-from surfrec.cad.measure import Face
+from surfrec.cad.report.measure import Face
 from surfrec.errors import SurfrecError
 from surfrec.io.write.coordinates import FileCoordinates
 from surfrec.model.base import Model
@@ -53,7 +53,7 @@ class Solid:
 
     def to_ocp(self) -> Any:
         """A new `TopoDS_Shape` in the input's units, for `cadquery.Shape.cast` or build123d."""
-        from surfrec.cad.kernel.exchange import read
+        from surfrec.cad.occt.exchange import read
 
         if (text := self._solid.text(FileCoordinates("mm"))) is None:
             raise SurfrecError(

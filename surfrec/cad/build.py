@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._runtime.progress import progress
-from surfrec.cad.assemble import Assembler, Fault
-from surfrec.cad.borders import (
+from surfrec.cad.brep.assemble import Assembler, Fault
+from surfrec.cad.brep.borders import (
     bridge_strips,
     clear_crumbs,
     fit_borders,
@@ -15,19 +15,19 @@ from surfrec.cad.borders import (
     trim_slivers,
     trim_tails,
 )
-from surfrec.cad.brep import Brep
-from surfrec.cad.charts import Charts
-from surfrec.cad.grow import find_primitives
-from surfrec.cad.kernel.client import Kernel
-from surfrec.cad.kernel.messages import Order, ReadBack, Refusal
-from surfrec.cad.network import network_of, unpinch
+from surfrec.cad.brep.model import Brep
+from surfrec.cad.brep.network import network_of, unpinch
+from surfrec.cad.brep.repair import Repairer
+from surfrec.cad.constrain.snap import snap
+from surfrec.cad.freeform.charts import Charts
+from surfrec.cad.occt.client import Kernel
+from surfrec.cad.occt.messages import Order, ReadBack, Refusal
 from surfrec.cad.regions import Regions
-from surfrec.cad.repair import Repairer
+from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
-from surfrec.cad.snap import snap
-from surfrec.cad.tidy import drop_needless, tidy
-from surfrec.cad.unseen import draw_unseen_onto_faces
-from surfrec.cad.verify import DEFLECTION, Measured, verify
+from surfrec.cad.segment.grow import find_primitives
+from surfrec.cad.segment.tidy import drop_needless, tidy
+from surfrec.cad.shadows.unseen import draw_unseen_onto_faces
 from surfrec.errors import SurfrecError
 
 _ROUNDS, _KERNEL_ROUNDS, _STRICT_ROUNDS, _CRASHES = 80, 16, 1, 4

@@ -7,14 +7,21 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.threads import in_ranges
-from surfrec.cad.grow import BAND
-from surfrec.cad.kinds import offset_in
-from surfrec.cad.primitives import Primitive, table_of
-from surfrec.cad.scene import Scene, Skin, grouped
+from surfrec.cad.guide import GuideMesh
+from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.surfaces.kinds import offset_in
+from surfrec.cad.surfaces.primitives import Primitive, table_of
+from surfrec.geometry.rows import dot as row_dot
 from surfrec.geometry.vectors import dot, row
 
 FREE, FACET, _OPEN = -1, -2, -3
 """Labels: of a triangle that no face has yet, one that is a face itself, and one to be given away."""
+
+BAND = 3.5
+"""A point within so many noise levels of a surface is taken to lie on it."""
+
+SMOOTH = float(np.cos(np.radians(15)))
+"""Faces whose normals have a greater cosine along their border meet without a crease."""
 
 _VOTERS = 8
 TILT = 0.035  # radians between two normals that cost as much as a noise level between the surfaces
@@ -41,7 +48,7 @@ class Regions:
     @classmethod
     def voted(cls, scene: Scene, primitives: list[Primitive], owners: np.ndarray) -> "Regions":
         """Give each triangle the best primitive of the points near it, unless most of those have none."""
-        votes = owners[scene.tree.nearest(scene.skin.centres.astype(np.float32), _VOTERS)[0]]
+        votes = owners[scene.tree.nearest(scene.guide.centres.astype(np.float32), _VOTERS)[0]]
         regions = cls(scene, primitives, np.empty(len(votes), np.int32))
         in_ranges(_vote, len(votes), *regions._costs(), votes, regions.labels)
         regions.settle()
@@ -62,14 +69,14 @@ class Regions:
 
     def vertex_gaps(self) -> np.ndarray:
         """Each vertex's distance from the farthest of its primitives."""
-        skin = self.scene.skin
-        gaps = np.zeros(len(skin.vertices))
-        _vertex_gaps(table_of(self.primitives), skin.vertices, skin.faces, self.labels, gaps)
+        guide = self.scene.guide
+        gaps = np.zeros(len(guide.vertices))
+        _vertex_gaps(table_of(self.primitives), guide.vertices, guide.faces, self.labels, gaps)
         return gaps
 
     def beside(self, triangles: np.ndarray) -> np.ndarray:
         """The numbers of the primitives across the sides of some triangles."""
-        beyond = self.scene.skin.across[triangles]
+        beyond = self.scene.guide.across[triangles]
         labels = np.unique(self.labels[beyond[beyond >= 0]])
         return labels[self.is_primitive(labels)]
 
@@ -81,12 +88,12 @@ class Regions:
 
     def settle(self) -> None:
         """Move the borders to where the primitives fit best, and give islands to their neighbours."""
-        skin, labels = self.scene.skin, self.labels
+        guide, labels = self.scene.guide, self.labels
         may_free = labels == FREE
-        edges = skin.borders(labels) // 3
-        may_free[skin.around(edges[may_free[edges]], _FREE_RINGS)] = True
-        _improve(*self._costs(), skin.across, may_free, labels, np.ones(len(labels), bool))
-        piece, count = skin.pieces(labels)
+        edges = guide.borders(labels) // 3
+        may_free[guide.around(edges[may_free[edges]], _FREE_RINGS)] = True
+        _improve(*self._costs(), guide.across, may_free, labels, np.ones(len(labels), bool))
+        piece, count = guide.pieces(labels)
         label, points = np.empty(count, np.int32), np.bincount(piece[self.scene.under], minlength=count)
         label[piece] = labels
         self.give_away(np.flatnonzero((points < _FEWEST_POINTS)[piece]))
@@ -95,23 +102,34 @@ class Regions:
         """Let the labels round some triangles grow over them, the best fitting first."""
         before = self.labels[triangles]
         self.labels[triangles] = _OPEN
-        _spread(*self._costs(), self.scene.skin.across, triangles.astype(np.int32), self.labels)
+        _spread(*self._costs(), self.scene.guide.across, triangles.astype(np.int32), self.labels)
         self.labels[triangles] = np.where(self.labels[triangles] == _OPEN, before, self.labels[triangles])
 
     def _costs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        skin = self.scene.skin
-        return table_of(self.primitives), skin.centres, skin.normals, self.scene.usual_noise
+        guide = self.scene.guide
+        return table_of(self.primitives), guide.centres, guide.normals, self.scene.usual_noise
 
 
-def shared_borders(skin: Skin, labels: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+def shared_borders(guide: GuideMesh, labels: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each pair of labels that meet, the lower first, with its half-edges along their border."""
-    edges = skin.borders(labels)
-    edges = edges[skin.twins[edges] >= 0]
-    pairs = np.column_stack([labels[edges // 3], labels[skin.twins[edges] // 3]]).astype(np.int64)
+    edges = guide.borders(labels)
+    edges = edges[guide.twins[edges] >= 0]
+    pairs = np.column_stack([labels[edges // 3], labels[guide.twins[edges] // 3]]).astype(np.int64)
     edges, pairs = edges[lower := pairs[:, 0] < pairs[:, 1]], pairs[lower]
     _, first, group = np.unique(pairs[:, 0] * 2**32 + pairs[:, 1], return_index=True, return_inverse=True)
     for (a, b), own in zip(pairs[first].tolist(), grouped(group, len(first)), strict=True):
         yield a, b, edges[own]
+
+
+def cosines(regions: Regions, a: int, b: int, edges: np.ndarray) -> np.ndarray:
+    """Between the normals of two labels, at some half-edges of the first. A free one has the mesh's."""
+    guide = regions.scene.guide
+    places, normals = guide.vertices[guide.tails[edges]], []
+    for label, triangles in ((a, edges // 3), (b, guide.twins[edges] // 3)):
+        normals.append(
+            guide.normals[triangles] if label < 0 else regions.primitives[label].offsets(places)[1]
+        )
+    return row_dot(*normals)
 
 
 @inlined

@@ -47,7 +47,7 @@ def write_all(model: "Model", mesh: "Mesh", options: MeshOptions, arguments: arg
     paths, written = solid_outputs(arguments), Written()
     with ExitStack() as cleanup:
         if paths or arguments.align:
-            from surfrec.cad.kernel.client import Kernel
+            from surfrec.cad.occt.client import Kernel
             from surfrec.model.solid import make_solid, plan_solid
 
             kernel = cleanup.enter_context(Kernel()) if paths else None

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._runtime.files import PathLike, replacing, require_writable
-from surfrec.cad.align import alignment
-from surfrec.cad.brep import Brep
+from surfrec.cad.brep.model import Brep
 from surfrec.cad.build import build, order_for, segment
-from surfrec.cad.kernel.client import Kernel
-from surfrec.cad.kernel.messages import Refusal
-from surfrec.cad.measure import KINDS, Face, faces_of
+from surfrec.cad.constrain.align import alignment
+from surfrec.cad.occt.client import Kernel
+from surfrec.cad.occt.messages import Refusal
 from surfrec.cad.regions import Regions
+from surfrec.cad.report.measure import KINDS, Face, faces_of
 from surfrec.cad.scene import Scene
 from surfrec.errors import LocatedError, require_positive
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates

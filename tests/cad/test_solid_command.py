@@ -74,7 +74,7 @@ def test_without_the_extra_it_is_faceted_and_says_what_to_install(model, monkeyp
 def test_a_crash_in_the_kernel_costs_one_line_and_no_other_output(model, monkeypatch, tmp_path, capsys):
     Path("crashing.py").write_text("import os\n\ndef serve():\n    os._exit(9)\n")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("surfrec.cad.kernel.client._SERVER", "crashing")
+    monkeypatch.setattr("surfrec.cad.occt.client._SERVER", "crashing")
     Path("a.step").write_text("an earlier result")
     assert main(["mesh", model, "-o", "a.step", "-o", "a.stl", "--report", "a.json", "-q"]) == 1
     assert re.fullmatch(r"[^\n]*a\.step: Open CASCADE failed: it crashed[^\n]*\n", capsys.readouterr().err)

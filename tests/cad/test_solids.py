@@ -17,7 +17,7 @@ from OCP.TopAbs import TopAbs_SHELL, TopAbs_SOLID
 from synthetic import UTM, sphere
 
 import surfrec
-from surfrec.cad.kernel import exchange
+from surfrec.cad.occt import exchange
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid
 

@@ -1,0 +1,120 @@
+"""Falling back where faces fail: from a primitive to patches, to smaller patches, and last to facets."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from surfrec.cad.brep.assemble import Fault
+from surfrec.cad.brep.network import OUTSIDE, Network
+from surfrec.cad.freeform.charts import Charts
+from surfrec.cad.regions import FACET, FREE
+
+_SMALLEST_CHART = 24  # triangles that are worth cutting in two
+_LAST_TRY = 5  # repairs of one place, after which it is left to facets
+_CREEPING, _LONGEST_RUN = 2, 8
+_CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
+_SAG = 0.25  # of `Scene.leeway`: how far off its primitive a sag ends
+_EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
+
+
+class Repairer:
+    """`tries` counts the repairs of each triangle. Each reaches farther than the one before."""
+
+    def __init__(self, charts: Charts) -> None:
+        self._charts, self._regions, self._guide = charts, charts.regions, charts.guide
+        self.tries = np.zeros(len(self._regions.labels), np.int8)
+        self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
+        self._found = replace(self._regions, labels=self._regions.labels.copy())  # before any repair
+        self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
+
+    @cached_property
+    def _sags(self) -> np.ndarray:
+        """Number the pieces of the mesh that hang far off their primitives; the rest is -1.
+
+        No edge can be made across one, so a repair that touches it must take it whole.
+        """
+        stray, gaps = self._regions.scene.leeway, self._found.vertex_gaps()[self._guide.faces].min(axis=1)
+        piece = self._guide.pieces(gaps > _SAG * stray)[0]
+        return np.where(np.isin(piece, piece[gaps > stray]), piece, -1)
+
+    def repair(self, network: Network, faults: list[Fault]) -> None:
+        before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
+        for fault in faults:
+            faces = [face for face in fault.faces if face != OUTSIDE]
+            spot = self._spot(fault.places, [network.triangles[face] for face in faces])
+            if len(faces) == 1 and not len(fault.places):
+                spot = self._suspects(network, faces[0], before)
+            face, tries = faces[0] if faces else network.face_of[spot[0]], int(before[spot].max())
+            own, label = network.triangles[face], network.labels[face]
+            is_chart = len(faces) < 2 and label >= len(self._regions.primitives)
+            # A smaller chart is seen more squarely, and gets finer spans.
+            if (
+                is_chart
+                and len(own) >= _SMALLEST_CHART
+                and (not len(fault.places) or (fault.bent and tries < 2))
+            ):
+                if (labels[own] == label).all():
+                    self._charts.halve(own)
+                if len(fault.places):
+                    self._count(self._guide.around(spot, 2), tries)
+            else:
+                run = int(runs[self._guide.around(spot, 2)].max())
+                if run >= _CREEPING and len(ahead := self._ahead(network, faces, spot, run)):
+                    spot, tries = np.union1d(spot, ahead), 0
+                taken = self._free(network, spot, tries)
+                self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
+
+    def _suspects(self, network: Network, face: int, tries: np.ndarray) -> np.ndarray:
+        """Where a whole face is blamed. A primitive most likely fails at a repair, the hardest first."""
+        own = network.triangles[face]
+        if not self._regions.is_primitive(network.labels[face]) or self._spared[own].max() >= _CHANCES:
+            return own
+        beyond = self._guide.across[own]
+        repairs = np.where(beyond >= 0, tries[beyond], 0).max(axis=1)
+        near = own[repairs >= (1 if self._spared[own].any() else max(repairs.max(), 1))]
+        self._spared[own] += 1
+        return near if len(near) else own
+
+    def _ahead(self, network: Network, faces: list[int], spot: np.ndarray, run: int) -> np.ndarray:
+        """Triangles along the borders of primitives that a fault creeps down, twice as far each time."""
+        rigid = set(np.flatnonzero(self._regions.is_primitive(network.labels)).tolist())
+        blamed = rigid.intersection(faces)
+        paths = [
+            chain.path
+            for chain in network.chains
+            if (sides := {chain.left, chain.right}) <= rigid
+            and len(sides & blamed) == (min(len(blamed), 2) or 3)
+        ]
+        tree, near = cKDTree(self._guide.centres[spot]), [spot[:0]]
+        for path in paths:
+            gaps = tree.query(self._guide.vertices[path])[0] / self._guide.cell
+            if gaps.min() < _CREEPING:
+                near.append(path[gaps < 2**run])
+        return self._guide.fans(np.concatenate(near))
+
+    def _spot(self, places: np.ndarray, faces: list[np.ndarray]) -> np.ndarray:
+        """The triangles nearest to some places, among those of the face if there is just one."""
+        if len(faces) != 1:
+            return self._guide.nearest(places)[1]
+        return faces[0][cKDTree(self._guide.centres[faces[0]]).query(places)[1]] if len(places) else faces[0]
+
+    def _count(self, triangles: np.ndarray, tries: int) -> None:
+        self.tries[triangles] = np.maximum(self.tries[triangles], min(tries + 1, 100))
+
+    def _free(self, network: Network, spot: np.ndarray, tries: int) -> np.ndarray:
+        labels = self._regions.labels
+        taken = self._guide.around(spot, 2 + min(tries % _LAST_TRY, 3) - (tries >= _LAST_TRY))
+        if len(sags := np.setdiff1d(self._sags[taken], -1)):
+            sagging = np.flatnonzero(np.isin(self._sags, sags))
+            labels[sagging[labels[sagging] != FACET]], self._sags[sagging] = FREE, -1
+        self._count(taken, tries)
+        for face, count in zip(*np.unique(network.face_of[taken], return_counts=True), strict=True):
+            own = network.triangles[face]
+            # What an earlier repair made is made again with this one, not cut into.
+            if count > _EATEN * len(own) or (tries < _LAST_TRY and self.tries[own].all()):
+                labels[own[labels[own] != FACET]] = FREE
+                self._count(own, 0)
+        labels[taken] = np.where((labels[taken] == FACET) | (tries >= _LAST_TRY), FACET, FREE)
+        return taken

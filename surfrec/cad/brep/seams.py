@@ -1,0 +1,95 @@
+"""Where the angle round each primitive starts. A face that goes all the way round gets a seam there."""
+
+import numpy as np
+
+from surfrec.cad.brep.model import Brep, BrepFace
+from surfrec.cad.surfaces.curves import CIRCLE, Curve
+from surfrec.cad.surfaces.kinds import PLANE, SPHERE
+from surfrec.cad.surfaces.primitives import Primitive, square_to
+from surfrec.geometry.rows import unit
+
+_SAMPLES = 65
+_DIRECTIONS = 200  # tried for a sphere's axis
+
+
+def with_seams(brep: Brep) -> tuple[Brep, dict[int, np.ndarray]]:
+    """The direction of each primitive's zero angle. Spheres get axes, and whole circles start on seams."""
+    edges, faces, starts = list(brep.edges), list(brep.faces), {}
+    loose = {number for number, edge in enumerate(edges) if edge.curve.kind == CIRCLE and edge.ends[0] < 0}
+    for number, face in enumerate(faces):
+        if not isinstance(primitive := face.surface, Primitive):
+            continue
+        if primitive.kind == PLANE:
+            starts[number] = square_to(primitive.axis)[0]
+            continue
+        own = [edge for loop in face.loops for edge, _ in loop]
+        paths = [edges[edge].curve.samples(_SAMPLES) for edge in own]
+        if primitive.kind == SPHERE:
+            axis = _sphere_axis(face, primitive, [edges[edge].curve for edge in own], paths)
+            primitive = primitive._replace(numbers=np.r_[primitive.origin, axis, primitive.numbers[6:]])
+            faces[number] = face._replace(surface=primitive)
+        across = square_to(primitive.axis)
+        angles = [np.unwrap(_angles(path, primitive, across)) for path in paths]
+        turns = {edge: angle[-1] - angle[0] for edge, angle in zip(own, angles, strict=True)}
+        rings = [edge for edge in own if edge in loose and abs(turns[edge]) > np.pi]
+        if any(
+            abs(sum(turns[edge] * (1 if ahead else -1) for edge, ahead in loop)) > np.pi
+            for loop in face.loops
+        ):
+            start = _least_crossing(
+                [angle for edge, angle in zip(own, angles, strict=True) if edge not in rings]
+            )
+        else:
+            covered = np.sort(
+                np.concatenate([_angles(face.inside, primitive, across), *angles]) % (2 * np.pi)
+            )
+            gaps = np.diff(covered, append=covered[0] + 2 * np.pi)
+            start = covered[gaps.argmax()] + gaps.max() / 2
+        starts[number] = np.array([np.cos(start), np.sin(start)]) @ across
+        for edge in rings:
+            edges[edge] = edges[edge]._replace(curve=_starting(edges[edge].curve, starts[number]))
+            loose.remove(edge)
+    return brep._replace(edges=edges, faces=faces), starts
+
+
+def _angles(points: np.ndarray, primitive: Primitive, across: np.ndarray) -> np.ndarray:
+    x, y = across @ (points - primitive.origin).T
+    return np.arctan2(y, x)
+
+
+def _least_crossing(angles: list[np.ndarray]) -> float:
+    """The angle that cuts the fewest edges. One that passes a corner closely would leave a sliver."""
+    if not angles:
+        return 0.0
+    ends = np.array([angle[[0, -1]] for angle in angles]).ravel()
+    choices = np.r_[ends, np.linspace(0, 2 * np.pi, 36, endpoint=False)]
+    apart = abs((choices[:, None] - ends + np.pi) % (2 * np.pi) - np.pi)
+    costs = 3.0 * ((apart > 1e-9) & (apart < 0.03)).sum(axis=1) + (apart < 1e-9).any(axis=1) * -0.5
+    for angle in angles:
+        if np.ptp(angle) < 1e-6:  # a seam must not run along an edge
+            costs += 10 * (abs((choices - angle[0] + np.pi) % (2 * np.pi) - np.pi) < 0.03)
+        costs += (choices - angle.min() - 1e-9) % (2 * np.pi) < np.ptp(angle) - 2e-9
+    return float(choices[costs.argmin()])
+
+
+def _starting(circle: Curve, way: np.ndarray) -> Curve:
+    centre, axis, _ = circle.circle()
+    first = unit((way - (way @ axis) * axis)[None])[0] * np.linalg.norm(circle.points[0] - centre)
+    return Curve(CIRCLE, centre + np.array([first, np.cross(axis, first), -first]))
+
+
+def _sphere_axis(
+    face: BrepFace, sphere: Primitive, curves: list[Curve], paths: list[np.ndarray]
+) -> np.ndarray:
+    """One whose poles are clear of the face, or that of its largest circle, or one clear of its edges."""
+    if not paths:
+        return sphere.axis
+    steps = np.arange(_DIRECTIONS) + 0.5
+    up, turn = steps / _DIRECTIONS, steps * np.pi * (3 - np.sqrt(5))
+    choices = np.column_stack([np.sqrt(1 - up**2) * np.cos(turn), np.sqrt(1 - up**2) * np.sin(turn), up])
+    nearest = abs(choices @ unit(np.vstack([face.inside, *paths]) - sphere.origin).T).max(axis=1)
+    if nearest.min() < np.cos(0.25):
+        return choices[nearest.argmin()]
+    if circles := [curve for curve in curves if curve.kind == CIRCLE]:
+        return max(circles, key=lambda curve: np.linalg.norm(curve.points[0] - curve.circle()[0])).circle()[1]
+    return choices[abs(choices @ unit(np.vstack(paths) - sphere.origin).T).max(axis=1).argmin()]

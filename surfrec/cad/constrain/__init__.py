@@ -1,0 +1,1 @@
+"""Design intent: making the faces' relations and sizes exact where the points allow."""

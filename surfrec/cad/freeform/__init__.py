@@ -1,0 +1,1 @@
+"""Covering what is no primitive with B-spline patches."""

@@ -1,0 +1,49 @@
+"""What passes between the program and the kernel's process."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec.cad.brep.model import Brep
+
+
+class Order(NamedTuple):
+    """Write this, which is in millimetres, in `unit`; read it back; and triangulate it to a `deflection`."""
+
+    brep: Brep
+    unit: str
+    gap: float
+    deflection: float
+
+
+class ReadFace(NamedTuple):
+    """A face as it was read back. `gap` is the largest tolerance of its edges.
+
+    The reader closes a loop that it finds open with an edge of no length. A patch that has one is `mended`.
+    """
+
+    valid: bool
+    mended: bool
+    gap: float
+    vertices: np.ndarray
+    triangles: np.ndarray
+
+
+class ReadBack(NamedTuple):
+    """A STEP file and what was read from it. `sources` number the faces that were written.
+
+    They are in the order read, unless more or fewer were read.
+    """
+
+    text: bytes
+    valid: bool
+    volumes: list[float]
+    faces: list[ReadFace]
+    sources: list[int]
+
+
+class Refusal(NamedTuple):
+    """The kernel failed, on one face if `face` is not None."""
+
+    cause: str
+    face: int | None

@@ -1,0 +1,1 @@
+"""Checking the finished solid against the points, and describing its faces."""

@@ -1,0 +1,1 @@
+"""Dividing the guide mesh into faces: the simplest description within the tolerance."""

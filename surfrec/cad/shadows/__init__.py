@@ -1,0 +1,1 @@
+"""Inferring the faces that the scanner saw only in part."""

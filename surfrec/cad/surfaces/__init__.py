@@ -1,0 +1,1 @@
+"""The surfaces and curves that faces lie on: distances, fits, and where they meet."""

@@ -1,0 +1,124 @@
+"""Mending the regions of a stepped shaft, after damage of a known kind."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cad import parts
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeCylinder
+
+import surfrec
+from surfrec.cad.brep.assemble import Assembler, Fault
+from surfrec.cad.brep.borders import bridge_strips
+from surfrec.cad.brep.network import network_of
+from surfrec.cad.brep.repair import Repairer
+from surfrec.cad.build import NoSolidError, build
+from surfrec.cad.freeform.charts import Charts
+from surfrec.cad.regions import FREE
+from surfrec.cad.shadows.unseen import _pierces
+from surfrec.cad.surfaces.kinds import CYLINDER
+from surfrec.meshing.options import MeshOptions
+from surfrec.model.solid import plan_solid
+
+
+@pytest.fixture(scope="module")
+def found():
+    shaft = BRepAlgoAPI_Fuse(BRepPrimAPI_MakeCylinder(10, 8).Shape(), BRepPrimAPI_MakeCylinder(9, 16).Shape())
+    return plan_solid(surfrec.fit(parts.scan(shaft.Shape()))._model, MeshOptions(), None, False).regions
+
+
+@pytest.fixture
+def regions(found):
+    return replace(found, labels=found.labels.copy())
+
+
+def cylinders(regions):
+    return [number for number, one in enumerate(regions.primitives) if one.kind == CYLINDER]
+
+
+def test_a_step_is_bridged_where_the_cylinders_beside_it_touch(regions):
+    whole, guide, (a, b) = regions.labels.copy(), regions.scene.guide, cylinders(regions)
+    bridge_strips(regions)
+    assert np.array_equal(regions.labels, whole) and len(network_of(regions).labels) == 5
+
+    step = np.flatnonzero(whole == np.bincount(whole).argmin())
+    along = guide.centres[step] - guide.centres[step].mean(axis=0)
+    lost = step[abs(along @ np.linalg.eigh(np.cov(along.T))[1][:, 2]) < 0.03]
+    gaps = [abs(regions.primitives[one].offsets(guide.centres[lost])[0]) for one in (a, b)]
+    regions.labels[lost] = np.where(gaps[0] < gaps[1], a, b)
+    assert len(network_of(regions).labels) == 6
+    bridge_strips(regions)
+    assert len(network_of(regions).labels) == 5
+
+
+def test_a_refused_face_is_mended_at_earlier_repairs_before_it_is_given_up(regions):
+    label, repairer = cylinders(regions)[0], Repairer(Charts(regions))
+    own, kept = np.flatnonzero(regions.labels == label), []
+    network = network_of(regions)
+    repairer.repair(network, [Fault("corner", (), regions.scene.guide.centres[own[:1]])])
+    for _ in range(3):
+        network = network_of(regions)
+        face = max(np.flatnonzero(network.labels == label), key=lambda face: len(network.triangles[face]))
+        repairer.repair(network, [Fault("kernel", (face,))])
+        kept.append(np.mean(regions.labels[own] == label))
+    assert 1 > kept[0] > kept[1] > 0.9 and kept[2] == 0
+
+
+def test_a_refused_face_is_mended_at_its_hardest_repair_first(regions):
+    label, repairer, guide = cylinders(regions)[0], Repairer(Charts(regions)), regions.scene.guide
+    own = np.flatnonzero(regions.labels == label)
+    places = guide.centres[
+        own[[0, np.linalg.norm(guide.centres[own] - guide.centres[own[0]], axis=1).argmax()]]
+    ]
+    for place in places[[0, 1, 1]]:
+        repairer.repair(network_of(regions), [Fault("corner", (), place[None])])
+    before, network = regions.labels.copy(), network_of(regions)
+    face = max(np.flatnonzero(network.labels == label), key=lambda face: len(network.triangles[face]))
+    repairer.repair(network, [Fault("kernel", (face,))])
+    changed = guide.centres[regions.labels != before]
+    assert len(changed) and np.linalg.norm(changed - places[1], axis=1).max() < 15 * guide.cell
+
+
+def dented(regions, depth):
+    """The middle of the larger end, pushed in by so much. Returns the triangles that moved all the way."""
+    scene, guide = regions.scene, regions.scene.guide
+    ends = [number for number in range(len(regions.primitives)) if number not in cylinders(regions)]
+    label = max(ends, key=lambda number: np.count_nonzero(regions.labels == number))
+    middle = np.average(guide.centres, axis=0, weights=guide.areas * (regions.labels == label))
+    inner = np.linalg.norm(guide.vertices - middle, axis=1) < 0.15
+    regions.scene = scene.moved(guide.vertices - depth * np.outer(inner, regions.primitives[label].axis))
+    return np.flatnonzero(inner[guide.faces].all(axis=1))
+
+
+def test_vertex_gaps_are_those_to_the_farthest_primitive(regions):
+    dented(regions, 0.05)
+    guide, wanted = regions.scene.guide, np.zeros(len(regions.scene.guide.vertices))
+    for label, primitive in enumerate(regions.primitives):
+        own = guide.faces[regions.labels == label].ravel()
+        np.maximum.at(wanted, own, abs(primitive.offsets(guide.vertices[own])[0]))
+    assert regions.vertex_gaps() == pytest.approx(wanted, abs=1e-12) and wanted.max() > 0.049
+
+
+@pytest.mark.parametrize("depth, whole", [(0.0, False), (0.05, True)])
+def test_a_repair_takes_a_sag_whole(regions, depth, whole):
+    sag = dented(regions, depth)
+    fault = Fault("edge", (), regions.scene.guide.centres[sag[:1]])
+    Repairer(Charts(regions)).repair(network_of(regions), [fault])
+    assert regions.labels[sag[0]] == FREE and (regions.labels[sag] == FREE).all() == whole
+
+
+@pytest.mark.parametrize("depth, through", [(0.2, False), (0.8, True)])
+def test_a_moved_zone_must_not_pierce_another_face(regions, depth, through):
+    moved, guide = replace(regions), regions.scene.guide
+    triangles = guide.around(dented(moved, depth), 1)
+    assert _pierces(regions, triangles, moved.scene.guide.vertices) == through
+
+
+def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):
+    repairs = []
+    monkeypatch.setattr(Assembler, "assemble", lambda *_: [Fault("edge", (0,))])
+    monkeypatch.setattr(Repairer, "repair", lambda *_: repairs.append(None))
+    with pytest.raises(NoSolidError):
+        build(regions, None, np.eye(4)[:3], "mm")
+    assert 1 < len(repairs) < 10
