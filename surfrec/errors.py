@@ -1,6 +1,8 @@
 """The one error that surfrec raises for input it cannot use."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 class SurfrecError(ValueError):
@@ -9,6 +11,18 @@ class SurfrecError(ValueError):
 
 class LocatedError(SurfrecError):
     """An error whose message starts with the file, folder or address at fault, so callers add none."""
+
+
+@contextmanager
+def naming(paths: Sequence[str]) -> Iterator[None]:
+    """Put the inputs' names on errors that do not start with a file's or a scheduler's."""
+    try:
+        yield
+    except LocatedError:
+        raise
+    except SurfrecError as error:
+        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+        raise LocatedError(f"{paths[0]}{others}: {error}") from error
 
 
 def require_number(name: str, value: object) -> None:

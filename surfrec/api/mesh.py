@@ -31,6 +31,8 @@ class Mesh(MeshData):
             was made from, nor the other way round; otherwise None.
         attributes: (n,) arrays by name, carried over from the points: integer labels and float scalars.
         crs: the coordinate system, as an authority's code such as "EPSG:32632" or as WKT; or None.
+        notes: what was guessed, repaired or removed in fitting, meshing and decimating it, a line each.
+        warnings: reasons to distrust it, from the same steps. The command prints the same lines.
     """
 
     def __repr__(self) -> str:
@@ -96,7 +98,7 @@ class Mesh(MeshData):
         """Write PLY, STL, OBJ, OFF, GLB, VTP, 3MF or STEP, by the suffix of `path`.
 
         A failure leaves an earlier file at `path` as it was. STEP is decimated to 10,000 triangles,
-        unless the mesh comes from `simplify`.
+        unless the mesh comes from `simplify`. DXF and SVG get a drawing of `section()`.
 
         Args:
             units: the unit to convert to: "um", "mm", "cm", "m", "km", "in", "ft" or "us-ft".
@@ -106,24 +108,24 @@ class Mesh(MeshData):
         Returns:
             What was written. Its `notes` say what was assumed, moved or reduced on the way.
         """
-        from surfrec.io.write.save import save_mesh
+        from surfrec.model.export import ExportOptions, Result, export
 
-        return save_mesh(self, path, units, input_units, name)
+        return export(Result(self), [path], ExportOptions(units, input_units, name)).only_file()
 
     def simplify(self, *, max_faces: int | None = None, max_deviation: float | None = None) -> "Mesh":
         """A mesh of fewer triangles, with the measured two-sided distance from this one as `deviation`.
 
         Parts, holes and handles stay, and no triangle is flipped or made to cross another. Each vertex
-        takes its colour, error and attributes from the original vertex beneath it.
+        takes its colour, error and attributes from the original vertex beneath it. Notes and warnings stay.
 
         Args:
             max_faces: stop at this many triangles. On its own, it is an error if that cannot be reached.
             max_deviation: a distance that no point of either surface may be from the other. It holds
                 even if `max_faces` is then not reached.
         """
-        from surfrec.meshing.collapse.decimate.decimate import simplify
+        from surfrec.model.meshes import simplified
 
-        return as_mesh(simplify(self, max_faces, max_deviation))
+        return as_mesh(simplified(self, max_faces, max_deviation))
 
     def section(
         self, axis: Literal["x", "y", "z"] = "z", at: float | Sequence[float] | None = None
@@ -133,9 +135,9 @@ class Mesh(MeshData):
         Args:
             at: the coordinate of one plane or several. The default is the middle of the mesh.
         """
-        from surfrec.io.write.sections.section import section
+        from surfrec.model.meshes import section_of
 
-        return section(self, axis, at)
+        return section_of(self, axis, at)
 
     def to_open3d(self) -> Any:
         """A copy as an `open3d.geometry.TriangleMesh`, with colours."""

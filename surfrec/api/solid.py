@@ -9,6 +9,7 @@ from surfrec.cad.report.measure import Face
 from surfrec.errors import SurfrecError
 from surfrec.io.write.coordinates import FileCoordinates
 from surfrec.model.base import Model
+from surfrec.model.export import ExportOptions, Result, export
 from surfrec.model.solid import Deviation, SolidModel
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class Solid:
         name: str | None = None,
     ) -> "Saved":
         """Write a .step or .stp file. The arguments and the result are those of `Mesh.save`."""
-        return self._solid.save(path, units, input_units, name)
+        options = ExportOptions(units, input_units, name)
+        return export(Result(None, solid=self._solid), [path], options).only_file()
 
     def to_ocp(self) -> Any:
         """A new `TopoDS_Shape` in the input's units, for `cadquery.Shape.cast` or build123d."""

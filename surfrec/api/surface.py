@@ -1,6 +1,7 @@
 """A fitted surface: a function that can be evaluated, meshed, saved and viewed."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,15 +11,17 @@ from numpy.typing import ArrayLike
 from surfrec._runtime.files import PathLike
 from surfrec._runtime.threads import using_threads
 from surfrec.api.mesh import Mesh, as_mesh
-from surfrec.cad.availability import has_kernel
 from surfrec.errors import SurfrecError
 from surfrec.info import FitInfo
-from surfrec.io.write.formats import MESH_FORMATS, SECTION_FORMATS, is_step
+from surfrec.io.write.formats import MESH_FORMATS, SECTION_FORMATS
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.base import Model
+from surfrec.model.export import ExportOptions, Result, export
+from surfrec.model.meshes import annotated
 
 if TYPE_CHECKING:
     from surfrec.api.solid import Solid
+    from surfrec.io.write.save import Saved
 
 
 class Surface:
@@ -69,6 +72,7 @@ class Surface:
 
         The mesh is manifold, wound outward, free of collapsed triangles and of pieces that the data does
         not support, and closed unless the surface is open. That is checked before it is returned.
+        Its `notes` say what was repaired, and its `warnings` why it may be wrong.
 
         Args:
             cell_size: make all triangles about this size. By default, their size follows the shape.
@@ -80,7 +84,8 @@ class Surface:
             threads: by default, every core.
         """
         with using_threads(threads):
-            mesh = as_mesh(self._model.extract(MeshOptions(cell_size, offset, base, z_scale, sharp)).mesh)
+            extraction = self._model.extract(MeshOptions(cell_size, offset, base, z_scale, sharp))
+            mesh = as_mesh(annotated(self.info, extraction))
             if max_faces is None and max_deviation is None:
                 return mesh
             return mesh.simplify(max_faces=max_faces, max_deviation=max_deviation)
@@ -115,22 +120,24 @@ class Surface:
                 solid_of(self._model, MeshOptions(offset=offset, base=base), tolerance, align), self._model
             )
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike) -> "Saved | None":
         """Write the model as a versioned NumPy archive, for `surfrec.load`; name it .npz.
 
-        The suffix of a mesh or a drawing writes that instead, as `surfrec fit -o` does.
+        The suffix of a mesh, a drawing or a solid writes that instead, as `surfrec fit -o` does. If STEP
+        falls back to facets or misses its tolerance, that is also issued as a Python `UserWarning`.
+
+        Returns:
+            None for a model. Otherwise what was written, with every note and warning that the command gives.
         """
         if not isinstance(path, str | os.PathLike):
             raise SurfrecError(f"path must be a file's name, not {path!r:.60}")
-        suffix = Path(path).suffix.lower()
-        if is_step(path) and has_kernel():
-            self.solid().save(path)
-        elif suffix in MESH_FORMATS:
-            self.mesh().save(path)
-        elif suffix in SECTION_FORMATS:
-            self.mesh().section().save(path)
-        else:
+        if Path(path).suffix.lower() not in MESH_FORMATS | SECTION_FORMATS:
             self._model.save(path)
+            return None
+        exported = export(Result.of(self._model, MeshOptions()), [path], ExportOptions())
+        for warning in exported.only_file().warnings:
+            warnings.warn(warning, stacklevel=2)
+        return exported.whole_story()
 
     def view(self, *, reference: Mesh | PathLike | None = None, screenshot: PathLike | None = None) -> None:
         """Open the viewer, or write its picture to `screenshot` instead. In a notebook, show it in the cell.

@@ -1,28 +1,19 @@
-"""The output options that every command that writes a mesh shares. Importing this stays cheap."""
+"""The flags that choose the outputs, and what is printed about those. Importing this stays cheap."""
 
 import argparse
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from surfrec._runtime.files import PathLike, identity, require_writable
+from surfrec.cli import solid
 from surfrec.errors import LocatedError, SurfrecError
-from surfrec.io.write.formats import MESH_FORMATS, SECTION_FORMATS, STEP_FACES, format_of
+from surfrec.io.write.formats import MESH_FORMATS, SECTION_FORMATS, STEP_FACES, format_of, is_drawing, is_step
 from surfrec.units import UNITS, require_unit
 
 if TYPE_CHECKING:
-    from surfrec.api.mesh import Mesh
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """The mesh as written, still in the input's units; lines for the summary; the same for JSON."""
-
-    mesh: "Mesh"
-    lines: tuple[str, ...]
-    report: dict[str, Any]
+    from surfrec.model.export import Exported, ExportOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,56 +82,56 @@ def validate(arguments: argparse.Namespace, inputs: Iterable[PathLike]) -> None:
         if (target := identity(path)) in seen:
             raise LocatedError(f"{path}: is named as an output twice")
         seen.add(target)
-    if arguments.sections and not any(map(_is_drawing, arguments.outputs)):
+    if arguments.sections and not any(map(is_drawing, arguments.outputs)):
         raise SurfrecError("--section needs a drawing to go in: add -o FILE.dxf or -o FILE.svg")
 
 
-def write_outputs(mesh: "Mesh", arguments: argparse.Namespace, paths: list[str] | None = None) -> Outputs:
-    """Decimate if asked to, and write some of the outputs; by default, all."""
-    lines: list[str] = []
-    report: dict[str, Any] = {"decimation": None, "files": []}
-    if arguments.max_faces is not None or arguments.max_deviation is not None:
-        before = len(mesh.faces)
-        mesh = mesh.simplify(max_faces=arguments.max_faces, max_deviation=arguments.max_deviation)
-        after = len(mesh.faces)
-        report["decimation"] = {"faces_before": before, "faces": after, "deviation": mesh.deviation}
-        deviation = f"{mesh.deviation:.3g} {arguments.input_units or mesh.units or ''}".strip()
+def options_of(arguments: argparse.Namespace) -> "ExportOptions":
+    from surfrec.model.export import ExportOptions
+
+    names = ("units", "input_units", "name", "max_faces", "max_deviation", "faceted", "align", "tolerance")
+    axis, at = _planes(arguments.sections)
+    flags = {name: getattr(arguments, name) for name in names}
+    return ExportOptions(**flags, section_axis=axis, section_at=at)
+
+
+def summary(exported: "Exported") -> list[str]:
+    """The summary's lines on aligning, decimating, the solid and each file."""
+    lines = []
+    if exported.transform is not None:
+        rows = ("  ".join(f"{value:z15.12g}" for value in row) for row in exported.transform[:3])
+        lines += [f"{'' if index else 'aligned':<10}{row}" for index, row in enumerate(rows)]
+    if exported.decimation and exported.mesh:
+        before, after, deviation = exported.decimation
+        length = f"{deviation:.3g} {exported.mesh.units or ''}".strip()
         if after < before:
-            lines.append(f"decimated from {before:,} to {after:,} triangles, deviation {deviation}")
+            lines.append(f"decimated from {before:,} to {after:,} triangles, deviation {length}")
         else:
             lines.append(f"not decimated: all {before:,} triangles are kept")
-        if after > (arguments.max_faces or after):
-            lines.append(f"  --max-faces {arguments.max_faces} was not reached within --max-deviation")
-
-    options = {"units": arguments.units, "input_units": arguments.input_units, "name": arguments.name}
-    section = None
-    # Meshes go first, so that a plane that misses does not cost the user the whole run.
-    for path in sorted(arguments.outputs if paths is None else paths, key=_is_drawing):
-        if _is_drawing(path):
-            section = section or _section(mesh, arguments.sections, path)
-            saved = section.save(path, **options)
-            content = f"section at {section.axis}={', '.join(f'{at:.12g}' for at in section.planes)}"
+    if exported.solid:
+        lines += solid.summary(exported.solid)
+    for saved in exported.files:
+        if exported.section and is_drawing(saved.path):
+            planes = ", ".join(f"{at:.12g}" for at in exported.section.planes)
+            content = f"section at {exported.section.axis}={planes}"
         else:
-            saved = mesh.save(path, **options)
-            content = f"{saved.faces:,} triangles"
-        lines.append(f"wrote {path} ({content}{f', in {saved.units}' if saved.units else ''})")
+            content = f"{saved.faces:,} {'faces' if exported.solid and is_step(saved.path) else 'triangles'}"
+        lines.append(f"wrote {saved.path} ({content}{f', in {saved.units}' if saved.units else ''})")
         lines += [f"  {note}" for note in saved.notes]
-        report["files"].append(asdict(saved))
-    return Outputs(mesh, tuple(lines), report)
+    return lines
 
 
-def _is_drawing(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in SECTION_FORMATS
+def report(exported: "Exported") -> dict[str, Any]:
+    """The same as `summary`, ready for JSON."""
+    return {
+        "solid": exported.solid and solid.report(exported.solid),
+        "transform": None if exported.transform is None else exported.transform.tolist(),
+        "decimation": exported.decimation and exported.decimation._asdict(),
+        "files": [asdict(saved) for saved in exported.files],
+    }
 
 
-def _section(mesh: "Mesh", sections: list[str], path: PathLike) -> Any:
-    try:
-        return mesh.section(*_planes(sections))
-    except SurfrecError as error:
-        raise LocatedError(f"{path}: {error}") from error
-
-
-def _planes(sections: list[str]) -> tuple[Any, list[float] | None]:
+def _planes(sections: list[str]) -> tuple[str, list[float] | None]:
     """The axis and positions that `--section` options name; None stands for the middle."""
     axes, levels = set(), []
     for text in sections:

@@ -1,12 +1,10 @@
 """The options that say how clouds are read, fitted and meshed, shared by `fit` and `view`."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from surfrec._runtime.resources import Resources
-from surfrec.errors import LocatedError, SurfrecError
+from surfrec.errors import naming
 from surfrec.meshing.options import MeshOptions
 from surfrec.settings import ORIENTS, SURFACES, Choice, Settings
 
@@ -98,18 +96,6 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
 
 def choice_of(arguments: argparse.Namespace) -> Choice:
     return Choice.of(arguments.crop, arguments.lasso, arguments.remove_ground, arguments.largest)
-
-
-@contextmanager
-def naming(paths: list[str]) -> Iterator[None]:
-    """Put the inputs' names on errors that do not start with a file's or a scheduler's."""
-    try:
-        yield
-    except LocatedError:
-        raise
-    except SurfrecError as error:
-        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-        raise LocatedError(f"{paths[0]}{others}: {error}") from error
 
 
 def fit_inputs(

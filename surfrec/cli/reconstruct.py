@@ -16,17 +16,19 @@ from typing import TYPE_CHECKING
 from surfrec._runtime.files import identity, replacing, require_writable
 from surfrec._runtime.progress import progress
 from surfrec._runtime.resources import Resources
-from surfrec.cli import export, inputs, solid
-from surfrec.cli.editing import editor_for
+from surfrec.cli import export, inputs
+from surfrec.cli.editing import printer, recipe_of
 from surfrec.cli.reporter import Reporter
 from surfrec.cli.summary import report, summary
-from surfrec.errors import LocatedError, SurfrecError, require_positive
-from surfrec.io.write.formats import MESH_FORMATS, is_step, needs_whole_mesh
+from surfrec.errors import LocatedError, SurfrecError, naming, require_positive
+from surfrec.io.write.formats import MESH_FORMATS, is_step
 from surfrec.meshing.options import MeshOptions
 
 if TYPE_CHECKING:
+    from surfrec.api.job import Job
     from surfrec.meshing.finish import Extraction
     from surfrec.model.base import Model
+    from surfrec.model.export import Exported
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
@@ -134,89 +136,77 @@ def _validate(arguments: argparse.Namespace) -> None:
         require_display()
 
 
-def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, MeshOptions], "Model"]) -> int:
-    from surfrec._runtime.threads import using_threads
-    from surfrec.api.mesh import as_mesh
+def _job_of(arguments: argparse.Namespace) -> "Job":
+    from surfrec.api.job import Job
 
-    started, reporter = time.perf_counter(), Reporter(arguments.quiet)
-    _validate(arguments)
     beside = Path(os.path.realpath(arguments.outputs[0])).parent
     resources = Resources.of(arguments.memory_limit, arguments.scheduler, arguments.work_dir, beside)
-    meshes = set(arguments.outputs) - set(solid.solid_outputs(arguments))
-    whole = (
-        arguments.max_faces
-        or arguments.max_deviation
-        or arguments.align
-        or any(map(needs_whole_mesh, meshes))
+    meshing = MeshOptions(
+        arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp
     )
-    shape = (arguments.cell_size, arguments.offset, arguments.base, arguments.z_scale, arguments.sharp)
-    streamed = not (whole or arguments.view)
-    options = MeshOptions(*shape, memory=resources.mesh_memory(), streamed=streamed, converted=bool(whole))
+    job = Job(arguments.outputs, arguments.save_model, meshing, export.options_of(arguments), resources)
+    return job.within_memory(viewed=arguments.view)
+
+
+def _reconstruct(arguments: argparse.Namespace, obtain: Callable[[Resources, MeshOptions], "Model"]) -> int:
+    from surfrec._runtime.threads import using_threads
+
+    started = time.perf_counter()
+    _validate(arguments)
+    job = _job_of(arguments)
+    finds_faces = arguments.align or any(map(job.exporting.asks_for_solid, job.outputs))
+    reporter = Reporter(arguments.quiet, finds_faces=finds_faces)
     if arguments.scheduler:
         import logging
 
         gc.enable()
         logging.disable()  # Dask logs tracebacks for the faults that get one line here
-    with using_threads(arguments.threads), resources.threads(), ExitStack() as cleanup:
+    with using_threads(arguments.threads), job.resources.threads(), ExitStack() as cleanup:
         with reporter.watching():
-            surface = obtain(resources, options)
+            surface = obtain(job.resources, job.meshing)
             cleanup.callback(surface.release)
-            surface.info.units = arguments.input_units or surface.info.units
-            with surface.resumable():
-                if arguments.save_model:
-                    progress("saving the model")
-                    surface.save(arguments.save_model)
-                with inputs.naming(arguments.inputs):
-                    result = surface.extract(options)
-                    if whole:
-                        resources.require_whole_mesh(len(result.mesh.faces), result.cell_size)
-                progress("writing")
-                with inputs.naming(arguments.inputs):
-                    written = solid.write_all(surface, as_mesh(result.mesh), options, arguments)
-        if Path(arguments.save_model or "").suffix.lower() in MESH_FORMATS:
-            written.warnings.append(f"{arguments.save_model}: holds a model and not a mesh; -o writes a mesh")
-        _tell(
-            arguments, surface, result, written, reporter.seconds | {"total": time.perf_counter() - started}
-        )
-        if written.failure:
-            raise written.failure
+            with naming(arguments.inputs):
+                extraction, exported = job.run(surface)
+        seconds = reporter.seconds | {"total": time.perf_counter() - started}
+        _tell(arguments, surface, extraction, exported, seconds)
+        if exported.failure:
+            raise exported.failure
         if arguments.view:
+            from surfrec.api.editing import editor_for
             from surfrec.viewer import show
 
+            recipe, options = recipe_of(arguments, fitted="surface" not in arguments), job.meshing
             plain = not options.offset and options.base is None and options.z_scale == 1
-            editing = partial(
-                editor_for, arguments=arguments, cleanup=cleanup, fitted="surface" not in arguments
-            )
             show(
                 surface,
-                extraction=result if plain and not options.lean else None,
-                solid=written.solid,
-                editing=editing,
+                extraction=extraction if plain and not options.lean else None,
+                solid=exported.solid,
+                editing=partial(editor_for, recipe=recipe, tell=printer(arguments), cleanup=cleanup),
             )
     return 0
 
 
 def _tell(
-    arguments: argparse.Namespace, surface: "Model", result: "Extraction", written: solid.Written,
+    arguments: argparse.Namespace,
+    surface: "Model",
+    extraction: "Extraction",
+    exported: "Exported",
     seconds: dict[str, float],
-) -> None:  # fmt: skip
-    from surfrec.model.advice import mesh_warnings
-
-    info = replace(
-        surface.info,
-        warnings=surface.info.warnings + mesh_warnings(surface.info, result.topology) + written.warnings,
-    )
+) -> None:
+    """Write the report, and print the summary and the warnings."""
+    info = replace(surface.info, notes=exported.notes, warnings=exported.warnings)
+    if Path(arguments.save_model or "").suffix.lower() in MESH_FORMATS:
+        info.warnings.append(f"{arguments.save_model}: holds a model and not a mesh; -o writes a mesh")
     if arguments.report:
         with replacing(arguments.report) as file:
-            contents = report(info, result, written.report, seconds)
+            contents = report(info, extraction, export.report(exported), seconds)
             file.write(json.dumps(contents, indent=2, default=str).encode() + b"\n")
     if not arguments.quiet:
-        saved = [f"wrote {path}" for path in (arguments.save_model, arguments.report) if path]
         lines = [
-            *summary(info, result, info.units),
+            *summary(info, extraction),
             f"{'time':<10}{seconds['total']:.1f} s",
-            *written.lines,
-            *saved,
+            *export.summary(exported),
+            *(f"wrote {path}" for path in (arguments.save_model, arguments.report) if path),
         ]
         print(*lines, sep="\n", flush=True)
     for warning in info.warnings:

@@ -8,7 +8,7 @@ from typing import Any
 
 from surfrec._runtime.progress import watched_by
 
-# Roughly how far through a fit each stage starts and ends.
+# Roughly how far through a fit each stage starts and ends, in percent.
 _SPANS = {
     "reading": (0, 5),
     "choosing the points": (0, 5),
@@ -27,18 +27,46 @@ _SPANS = {
     "measuring": (85, 93),
     "checking": (93, 96),
     "writing": (96, 100),
-    "finding faces": (0, 40),
-    "joining faces": (40, 80),
-    "checking the solid": (80, 100),
 }
+_SOLID_SPANS = {"finding faces": (0, 40), "joining faces": (40, 80), "checking the solid": (80, 100)}
+_BEFORE_FACES = 30  # percent of a job that also finds a solid's faces
+
+
+class _Position:
+    """How full the bar is, in percent. It only grows.
+
+    Stages come round again: an offset is meshed twice, and a solid is repaired in rounds. Going back to an
+    earlier stage leaves the bar where it is, and the work from there on shares what is left of it.
+    """
+
+    def __init__(self, finds_faces: bool) -> None:
+        split = _BEFORE_FACES if finds_faces else 100
+        self._spans = {
+            stage: [low + (high - low) * end / 100 for end in span]
+            for spans, low, high in ((_SPANS, 0, split), (_SOLID_SPANS, split, 100))
+            for stage, span in spans.items()
+            if low < high
+        }
+        self._nominal, self._left = 0.0, 100.0  # the last place in the spans; the empty part of the bar
+
+    def after(self, stage: str, done: float) -> float:
+        """The position once the share `done` of `stage` is done. An unknown stage does not move it."""
+        if stage in self._spans:
+            start, stop = self._spans[stage]
+            nominal = start + done * (stop - start)
+            if nominal > self._nominal:
+                self._left *= (100 - nominal) / (100 - self._nominal)
+            self._nominal = nominal
+        return 100 - self._left
 
 
 class Reporter:
     """Shows the stages of a job, and keeps the seconds that each took."""
 
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, *, finds_faces: bool = False) -> None:
         self.seconds: dict[str, float] = {}
         self._quiet, self._stage, self._since = quiet, "", time.perf_counter()
+        self._position = _Position(finds_faces)
         self._bar: Any = None
 
     def __call__(self, stage: str, done: float) -> None:
@@ -48,10 +76,8 @@ class Reporter:
             if self._bar is None:
                 self.say(f"{stage} ...")
         if self._bar is not None:
-            start, stop = _SPANS.get(stage, (0, 100))
-            self._bar.update(
-                self._bar.task_ids[0], description=stage, completed=start + done * (stop - start)
-            )
+            completed = self._position.after(stage, done)
+            self._bar.update(self._bar.task_ids[0], description=stage, completed=completed)
 
     def say(self, line: str) -> None:
         if not self._quiet:

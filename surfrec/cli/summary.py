@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from surfrec.meshing.finish import Extraction
 
 
-def summary(info: "FitInfo", result: "Extraction", units: str | None) -> list[str]:
+def summary(info: "FitInfo", result: "Extraction") -> list[str]:
     """A short table of what was decided and measured, then any notes."""
-    unit, found = f" {units}" if units else "", result.topology
+    unit, found = f" {info.units}" if info.units else "", result.topology
     causes = ", ".join(f"{count:,} {cause}" for cause, count in info.dropped.items())
     dropped = f"{sum(info.dropped.values()):,} dropped{causes and f' ({causes})'}"
     merged = f", merged into {info.samples:,} samples" if info.samples < info.points else ""
@@ -45,7 +45,7 @@ def summary(info: "FitInfo", result: "Extraction", units: str | None) -> list[st
                 f"{info.tolerance:g}{unit} {verdict}: the farthest point is {gap.max:.3g} from the mesh"
             )
     lines = [f"{name:<10}{text}" for name, text in rows.items() if text]
-    return lines + [f"{'note':<10}{note}" for note in (*info.notes, *result.notes)]
+    return lines + [f"{'note':<10}{note}" for note in info.notes]
 
 
 def report(
@@ -65,7 +65,6 @@ def report(
     return {
         "surfrec": __version__,
         **asdict(info),
-        "notes": [*info.notes, *result.notes],
         "tolerance_met": gap.max <= info.tolerance if gap and info.tolerance else None,
         "mesh": mesh,
         "distance": gap and asdict(gap),

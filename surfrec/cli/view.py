@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from surfrec._runtime.progress import progress
 from surfrec._runtime.resources import Resources
 from surfrec.cli import inputs
-from surfrec.cli.editing import editor_for, open_raw
+from surfrec.cli.editing import printer, recipe_of
 from surfrec.cli.reporter import Reporter
-from surfrec.errors import LocatedError, SurfrecError
+from surfrec.errors import LocatedError, SurfrecError, naming
 from surfrec.meshing.options import MeshOptions
 from surfrec.viewer.start import AXES, COLORINGS, LAYERS, Start, require_ready
 
@@ -99,27 +99,27 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.color == "deviation" and arguments.reference is None:
         raise SurfrecError("--color deviation needs a shape to measure from: add --reference MESH")
     require_ready(screenshot, [*arguments.inputs, *filter(None, [arguments.reference])])
+    from surfrec.api.editing import editor_for, open_raw
     from surfrec.io.archive import is_model
     from surfrec.viewer.state.deviation import as_reference
     from surfrec.viewer.state.session import Session
     from surfrec.viewer.window.present import present
 
     models = [path for path in arguments.inputs if is_model(path)]
+    recipe, tell = recipe_of(arguments, fitted=bool(models)), printer(arguments)
     with using_threads(arguments.threads), ExitStack() as cleanup:
         with Reporter(arguments.quiet).watching():
             reference = as_reference(arguments.reference)
             if not (models or screenshot):
                 progress("reading")
-                with inputs.naming(arguments.inputs):
-                    editor = open_raw(arguments, start, reference, cleanup)
+                with naming(arguments.inputs):
+                    editor = open_raw(recipe, start, reference, tell, cleanup)
             else:
                 surface = _obtain(arguments, settings, models)
                 cleanup.callback(surface.release)
-                with inputs.naming(arguments.inputs):
-                    editor = editor_for(
-                        Session(surface, start, reference), arguments, cleanup, fitted=bool(models)
-                    )
-        for warning in editor.session.surface.info.warnings:
+                with naming(arguments.inputs):
+                    editor = editor_for(Session(surface, start, reference), recipe, tell, cleanup)
+        for warning in editor.session.warnings:
             print(f"surfrec: warning: {warning}", file=sys.stderr)
         if (scale := editor.session.space.z_scale) != 1 and not arguments.quiet:
             print(f"heights are drawn at {scale:g} times their size (--z-scale)", flush=True)

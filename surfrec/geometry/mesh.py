@@ -17,3 +17,5 @@ class MeshData:
     deviation: float | None = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
     crs: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -1,7 +1,11 @@
 """Reasons to distrust a result, each with the option to try."""
 
-from surfrec.check import Topology
+from typing import TYPE_CHECKING
+
 from surfrec.info import FitInfo
+
+if TYPE_CHECKING:
+    from surfrec.check import Topology
 
 _DIFFUSE = 0.15  # the share of a landscape's points that lie on no surface
 _FEWEST_DIFFUSE = 5000  # points; with fewer, any shape is that rough
@@ -26,7 +30,7 @@ def cloud_warnings(info: FitInfo, vegetation: float) -> list[str]:
     return warnings
 
 
-def mesh_warnings(info: FitInfo, found: Topology) -> list[str]:
+def mesh_warnings(info: FitInfo, found: "Topology") -> list[str]:
     """Whether the mesh is a sponge or shards."""
     many = max(_MANY, info.samples / _SAMPLES_EACH)
     faults = [f"a sponge of genus {found.genus:,}"] if (found.genus or 0) > many else []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfrec._runtime.files import PathLike, replacing, require_writable
+from surfrec._runtime.files import PathLike, replacing
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.build import build, order_for, segment
 from surfrec.cad.constrain.align import alignment
@@ -18,7 +18,7 @@ from surfrec.cad.report.measure import KINDS, Face, faces_of
 from surfrec.cad.scene import Scene
 from surfrec.errors import LocatedError, require_positive
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
-from surfrec.io.write.formats import STEP_FORMATS, format_of
+from surfrec.io.write.formats import STEP_FORMATS
 from surfrec.io.write.save import Saved
 from surfrec.io.write.step.solid import finished
 from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
@@ -30,7 +30,7 @@ _FEWEST_TRIANGLES, _MOST_TRIANGLES = 60_000, 600_000  # in the mesh that gives t
 _EDGE_SAMPLES = 65
 
 
-class Plan(NamedTuple):
+class SolidPlan(NamedTuple):
     """The faces that were found, and the (4, 4) `transform` from the input's coordinates to the solid's."""
 
     regions: Regions
@@ -86,6 +86,18 @@ class SolidModel:
             kind: sum(face.area for face in self.faces if face.kind == kind) / total for kind in self.kinds
         }
 
+    @property
+    def tolerance_met(self) -> bool:
+        return self.deviation.p99 <= self.tolerance
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the solid. Each file that holds it repeats them."""
+        if self.tolerance_met:
+            return []
+        reached = f"{self.deviation.p99:.3g} {self.units or ''}".strip()
+        return [f"99% of the points are within {reached}, not the tolerance of {self.tolerance:.3g}"]
+
     def text(self, coordinates: FileCoordinates) -> bytes | None:
         """The kernel's STEP text, or None if it does not read back as valid in these coordinates."""
         if (key := replace(coordinates, notes=())) not in self.texts:
@@ -102,8 +114,7 @@ class SolidModel:
         return _coordinates(self.placement, input_units or self.units, units)
 
     def save(self, path: PathLike, units: str | None, input_units: str | None, name: str | None) -> Saved:
-        kind, coordinates = format_of(path, STEP_FORMATS), self.coordinates(units, input_units)
-        require_writable(path)
+        coordinates = self.coordinates(units, input_units)
         if (text := self.text(coordinates)) is None:
             raise LocatedError(
                 f"{path}: cannot write: in {coordinates.units}, Open CASCADE does not find the solid valid"
@@ -113,12 +124,19 @@ class SolidModel:
         notes = list(coordinates.notes)
         if sheets := sum(not shell.closed for shell in self.brep.shells):
             notes.append(f"open parts, written as surfaces and not as solids: {sheets:,}")
+        warnings = tuple(f"{path}: {warning}" for warning in self.warnings)
         return Saved(
-            os.fspath(path), kind.name, len(self.faces), coordinates.units, coordinates.offset, tuple(notes)
+            os.fspath(path),
+            "STEP",
+            len(self.faces),
+            coordinates.units,
+            coordinates.offset,
+            tuple(notes),
+            warnings,
         )
 
 
-def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, align: bool) -> Plan:
+def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, align: bool) -> SolidPlan:
     """Find the faces of the surface that `options` describe. This needs no kernel."""
     require_positive("tolerance", tolerance)
     info, tolerance = model.info, tolerance or model.info.tolerance
@@ -133,10 +151,10 @@ def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, alig
     if align:
         transform[:3] = alignment(regions)
         transform[:3, 3] = scene.frame.scale * transform[:3, 3] - transform[:3, :3] @ scene.frame.origin
-    return Plan(regions, transform, tolerance or scene.stated_tolerance * scene.frame.scale, info.units)
+    return SolidPlan(regions, transform, tolerance or scene.stated_tolerance * scene.frame.scale, info.units)
 
 
-def make_solid(plan: Plan, kernel: Kernel, units: str | None = None) -> SolidModel:
+def make_solid(plan: SolidPlan, kernel: Kernel, units: str | None = None) -> SolidModel:
     """Join the faces, and check them as a file in `units` would hold them."""
     scene, frame = plan.regions.scene, plan.regions.scene.frame
     placement = plan.transform[:3] @ np.block(

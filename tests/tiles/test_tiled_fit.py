@@ -29,7 +29,6 @@ from surfrec import SurfrecError
 from surfrec._runtime.resources import Resources
 from surfrec.check import topology
 from surfrec.check._intersections import self_intersections
-from surfrec.cli import export
 from surfrec.cli.main import main
 from surfrec.geometry import distance_to_mesh
 from surfrec.meshing.options import MeshOptions
@@ -235,7 +234,7 @@ def test_an_interruption_while_writing_loses_no_tile(monkeypatch, command):
     tiled("in.ply").save("model.npz")
     words = [*command, "-o", "out.ply", "--work-dir", "work"]
     with monkeypatch.context() as patch:
-        patch.setattr(export, "write_outputs", interrupt)
+        patch.setattr("surfrec.api.job.export", interrupt)
         assert main(words) == 130
     monkeypatch.setattr(detail, "_fitted", interrupt)
     monkeypatch.setattr(meshing, "_meshed", interrupt)

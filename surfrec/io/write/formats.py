@@ -69,6 +69,10 @@ def is_step(path: PathLike) -> bool:
     return Path(path).suffix.lower() in STEP_FORMATS
 
 
+def is_drawing(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in SECTION_FORMATS
+
+
 def needs_whole_mesh(path: PathLike) -> bool:
     """Whether writing this file takes the whole mesh into memory, rather than a slice at a time."""
     return Path(path).suffix.lower() in (".3mf", *STEP_FORMATS, *SECTION_FORMATS)

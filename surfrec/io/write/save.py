@@ -6,8 +6,8 @@ from importlib import import_module
 
 import numpy as np
 
-from surfrec._runtime.files import PathLike, replacing, require_writable
-from surfrec.errors import LocatedError, require_text
+from surfrec._runtime.files import PathLike, replacing
+from surfrec.errors import LocatedError
 from surfrec.geometry.mesh import MeshData
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
 from surfrec.io.write.formats import MESH_FORMATS, format_of
@@ -25,6 +25,7 @@ class Saved:
         units: the unit of its coordinates, or None when that is not known.
         offset: what to add to its coordinates, in `units`, to restore their position; or None.
         notes: one line for each thing that was assumed, moved, reduced or lost.
+        warnings: reasons to distrust the file.
     """
 
     path: str
@@ -33,16 +34,15 @@ class Saved:
     units: str | None
     offset: tuple[float, float, float] | None
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def save_mesh(
     mesh: MeshData, path: PathLike, units: str | None, input_units: str | None, name: str | None
 ) -> Saved:
-    """See `Mesh.save`."""
-    require_text("name", name)
+    """Write the mesh's triangles. The arguments are those of `Mesh.save`."""
     kind = format_of(path, MESH_FORMATS)
     coordinates = file_coordinates(kind, input_units or mesh.units, units)
-    require_writable(path)
     _require_shapes(mesh, path)
     if kind.local:
         coordinates = coordinates.near(*MeshOutput(mesh, FileCoordinates(None), path, name).bounds())

@@ -231,8 +231,8 @@ class Editor:
         if self.box is not None:
             self.tool, self.box = "", None
         self._learn()
-        if warnings := session.surface.info.warnings:
-            session.say(warnings[0], True)
+        if warnings := session.warnings:
+            session.say("; ".join(warnings), True)
         session.prepare_draft()
         exports, self._exports = self._exports, []
         for suffix in exports:

@@ -11,18 +11,18 @@ import numpy as np
 
 from surfrec.cad.availability import INSTALL, has_kernel
 from surfrec.errors import SurfrecError
-from surfrec.geometry.mesh import MeshData
 from surfrec.info import FitInfo
-from surfrec.io.write.save import Saved
 from surfrec.meshing.finish import Extraction
 from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
 from surfrec.model.base import FitDetails, Model
+from surfrec.model.export import Exported, ExportOptions, Result, export
+from surfrec.model.meshes import annotated
 from surfrec.viewer.palette import round_up
 from surfrec.viewer.start import AXES, COLORINGS, Start
 from surfrec.viewer.state.bare import NO_FIELD, Bare
 from surfrec.viewer.state.deviation import Reference
 from surfrec.viewer.state.faces import Faces
-from surfrec.viewer.state.keep import export, title_of
+from surfrec.viewer.state.keep import reserved, title_of
 from surfrec.viewer.state.layers import Layer, build_layer, wireframe
 from surfrec.viewer.state.plane import Plane
 from surfrec.viewer.state.shape import Shape
@@ -86,8 +86,9 @@ class Session:
         self.worker = Worker()
         self._cell_size = extraction.cell_size if extraction else start.cell_size
         self._waiting: list[Callable[[], None]] = []  # exports of a mesh that is still being made
+        self._coarsened = False  # whether the viewer, and not the user, chose the cell size
         if self._cell_size is None and (cell := _cell_for_drawing(info)):
-            self._cell_size = cell
+            self._cell_size, self._coarsened = cell, True
             self.say(f"Drawn coarser than the default, with a cell size of {cell:.3g}")
         self._fitted: dict[bool, Shape] = {}  # the finished fit's mesh (False) and draft (True)
         extraction = (
@@ -134,6 +135,14 @@ class Session:
             self.say("")
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the fit and the mesh on show."""
+        if self.shape is None:
+            return tuple(self.surface.info.warnings)
+        extraction = self.shape.extraction
+        return (annotated(self.surface.info, extraction) if self.fitted else extraction.mesh).warnings
+
+    @property
     def exporting(self) -> bool:
         return bool(self._waiting) or any(job.startswith("exporting") for job in self.worker.busy)
 
@@ -151,19 +160,16 @@ class Session:
         self.coloring = names[(names.index(self.coloring) + 1) % len(names)]
 
     def _find_faces(self) -> Faces:
-        return Faces.of(self._as_solid(), self.space)
-
-    def _as_solid(self) -> "SolidModel":
         from surfrec.model.solid import solid_of
 
         self._solid = self._solid or solid_of(self.surface, MeshOptions(self._cell_size))
-        return self._solid
+        return Faces.of(self._solid, self.space)
 
-    def _exporter(self) -> Callable[[], MeshData]:
-        """For the mesh as the command would write it, with its flat regions merged."""
+    def _final_mesher(self) -> Callable[[], Extraction]:
+        """A job that gives the mesh as the command would write it. The drawn one has more triangles."""
         options, shape = replace(self._options(False), merged=True), self.shape
         again = shape is None or (options.lean and options.level is None) or "meshing" in self.worker.busy
-        return lambda: (self.surface.extract(options) if again or shape is None else shape.extraction).mesh
+        return lambda: self.surface.extract(options) if again or shape is None else shape.extraction
 
     def toggle(self, name: str) -> None:
         self.shown ^= {name}
@@ -171,11 +177,11 @@ class Session:
             self._build(name)
 
     def _build(self, name: str) -> None:
-        level, mesh = self.level, self._exporter()
+        level, mesher = self.level, self._final_mesher()
 
         def work() -> Layer:
             if name == "wireframe":
-                return wireframe(mesh(), self.space)
+                return wireframe(mesher().mesh, self.space)
             if self._details is None:
                 self._details = self.surface.details()
             return build_layer(name, self.surface, self._details, self.space, level)
@@ -290,7 +296,8 @@ class Session:
     ) -> None:
         """Write a new file in the current folder; once the mesh is finished, if it is being made.
 
-        `tell` is given the last words of a command that writes the same, unless none does.
+        `tell` is given the last arguments of the command that writes the same file. It is not called for a
+        level or an iso-value that no command can mesh.
         """
         if "meshing" in self.worker.busy:
             self._waiting.append(partial(self.export, suffix, units, tell))
@@ -299,17 +306,35 @@ class Session:
         if self.shape is None:
             self.say("There is no mesh to export", True)
             return
-        whole, cut = (self.level, self.iso) == (self.levels, 0), self._cut()
-        solid = suffix == "step" and whole and "faces" in self.colorings
+        whole, (axis, at) = (self.level, self.iso) == (self.levels, 0), self._cut()
+        options, mesher = ExportOptions(units, section_axis=axis, section_at=at), self._final_mesher()
 
-        def done(saved: Saved) -> None:
-            drawing = [] if saved.faces else ["--section", cut[0] + f"={cut[1]!r}" * (cut[1] is not None)]
-            count = f" ({saved.faces:,} {'faces' if solid else 'triangles'})" * bool(saved.faces)
-            self.say("; ".join([f"Wrote {saved.path}{count}", *saved.notes]))
+        def work() -> Exported:
+            if not self.fitted:
+                result = Result(mesher().mesh)
+            elif whole:
+                result = Result.of(self.surface, MeshOptions(self._cell_size), mesher())
+                result = replace(result, solid=self._solid)
+            else:  # a solid is of the finished fit, so another level set is written as facets
+                result = Result(annotated(self.surface.info, mesher()))
+            with reserved(self.title, "view", suffix) as path:
+                exported = export(result, [path], options)
+            if exported.failure:
+                raise exported.failure
+            self._solid = self._solid or exported.solid
+            return exported
+
+        def done(exported: Exported) -> None:
+            saved = exported.whole_story()
+            count = f" ({saved.faces:,} {'faces' if exported.solid else 'triangles'})" * bool(saved.faces)
+            self.say(
+                "; ".join([f"Wrote {saved.path}{count}", *saved.warnings, *saved.notes]), bool(saved.warnings)
+            )
             if tell and whole:
-                tell(*drawing, "-o", saved.path)
+                cell = ["--cell-size", repr(self._cell_size)] if self._coarsened else []
+                drawing = ["--section", axis if at is None else f"{axis}={at!r}"] if exported.section else []
+                tell(*cell, *drawing, "-o", saved.path)
 
-        work = partial(export, self._as_solid if solid else self._exporter(), self.title, suffix, units, cut)
         self._submit(f"exporting {suffix.upper()}", work, done)
 
     def _cut(self) -> tuple[str, float | None]:

@@ -16,7 +16,7 @@ from surfrec.viewer.scene.sampling import sample
 from surfrec.viewer.start import Start
 from surfrec.viewer.state import session as _session
 from surfrec.viewer.state.deviation import as_reference
-from surfrec.viewer.state.keep import export, title_of
+from surfrec.viewer.state.keep import reserved, title_of
 from surfrec.viewer.state.session import Session
 from surfrec.viewer.state.space import sensible_z_scale
 from surfrec.viewer.state.worker import Worker
@@ -128,7 +128,8 @@ def test_a_replaced_job_stops_and_is_not_delivered():
 def test_exports_stay_in_the_current_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     for source in ("../../a b.ply", "C:\\scans\\a b.ply", "", ".."):
-        export(shapes.ball, title_of(source))
+        with reserved(title_of(source), "view", "ply") as path:
+            shapes.ball().save(path)
     names = ["a_b_view.ply", "a_b_view_2.ply", "surface_view.ply", "surface_view_2.ply"]
     assert sorted(path.name for path in tmp_path.iterdir()) == names
 

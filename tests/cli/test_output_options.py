@@ -10,6 +10,7 @@ from shapes import ball
 
 from surfrec import SurfrecError
 from surfrec.cli import export
+from surfrec.model import export as exporting
 
 
 @pytest.fixture(autouse=True)
@@ -21,9 +22,15 @@ def folder(tmp_path, monkeypatch):
 def parse(line):
     parser = argparse.ArgumentParser()
     export.add_arguments(parser)
+    parser.set_defaults(tolerance=None)
     arguments = parser.parse_args(line.split())
     export.validate(arguments, ["in.ply"])
     return arguments
+
+
+def written(mesh, line):
+    arguments = parse(line)
+    return exporting.export(exporting.Result(mesh), arguments.outputs, export.options_of(arguments))
 
 
 @pytest.mark.parametrize(
@@ -51,22 +58,22 @@ def test_refused_before_any_work(line, cause):
 
 def test_several_outputs():
     line = "-o a.svg -o a.stl -o a.3mf --input-units m --units mm --max-faces 300 --section x=0.5"
-    outputs = export.write_outputs(ball(level=3), parse(line))
+    outputs = written(ball(level=3), line)
     assert len(outputs.mesh.faces) == 300 and abs(outputs.mesh.vertices).max() < 1.1
     assert trimesh.load("a.stl").extents == pytest.approx([2000] * 3, rel=0.02)
-    assert outputs.lines[0].startswith("decimated from 1,280 to 300 triangles")
-    assert outputs.lines[-1] == "wrote a.svg (section at x=0.5, in mm)"
-    report = json.loads(json.dumps(outputs.report))
+    assert export.summary(outputs)[0].startswith("decimated from 1,280 to 300 triangles")
+    assert export.summary(outputs)[-1] == "wrote a.svg (section at x=0.5, in mm)"
+    report = json.loads(json.dumps(export.report(outputs)))
     assert [file["format"] for file in report["files"]] == ["STL", "3MF", "SVG"]
     assert report["decimation"]["deviation"] == outputs.mesh.deviation
 
 
 def test_the_deviation_limit_wins_and_says_so():
-    outputs = export.write_outputs(ball(level=3), parse("-o a.ply --max-faces 20 --max-deviation 0.02"))
-    assert outputs.mesh.deviation <= 0.02 and "--max-faces 20 was not reached" in outputs.lines[1]
+    outputs = written(ball(level=3), "-o a.ply --max-faces 20 --max-deviation 0.02")
+    assert outputs.mesh.deviation <= 0.02 and "--max-faces 20 was not reached" in outputs.notes[0]
 
 
 def test_a_plane_that_misses_does_not_cost_the_mesh():
     with pytest.raises(SurfrecError, match=r"a\.dxf: no section at z=5"):
-        export.write_outputs(ball(), parse("-o a.dxf -o a.ply --section z=5"))
+        written(ball(), "-o a.dxf -o a.ply --section z=5")
     assert Path("a.ply").exists() and not Path("a.dxf").exists()

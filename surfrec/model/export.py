@@ -1,0 +1,241 @@
+"""How a result becomes files. The command, the Python classes and the viewer all call `export`."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from surfrec._runtime.files import PathLike, require_writable
+from surfrec.cad.availability import INSTALL, has_kernel
+from surfrec.errors import LocatedError, SurfrecError, require_text
+from surfrec.geometry.mesh import MeshData
+from surfrec.io.write.formats import (
+    MESH_FORMATS,
+    SECTION_FORMATS,
+    STEP_FORMATS,
+    format_of,
+    is_drawing,
+    is_step,
+    needs_whole_mesh,
+)
+from surfrec.io.write.save import Saved, save_mesh
+from surfrec.meshing.options import MeshOptions
+from surfrec.model.meshes import annotated, section_of, simplified
+from surfrec.units import require_unit
+
+if TYPE_CHECKING:
+    from surfrec.cad.occt.client import Kernel
+    from surfrec.io.write.sections.section import Section
+    from surfrec.meshing.finish import Extraction
+    from surfrec.model.base import Model
+    from surfrec.model.solid import SolidModel, SolidPlan
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    """The command's output flags. Lengths are in the input's units.
+
+    Attributes:
+        units, input_units, name: as for `Mesh.save`.
+        max_faces, max_deviation: decimate first, as `Mesh.simplify` does. STEP is then faceted.
+        faceted: write STEP as triangles, even where a solid could be made.
+        align, tolerance: as for `Surface.solid`. Aligning moves every output alike.
+        section_axis, section_at: the planes of a drawing, as for `Mesh.section`.
+    """
+
+    units: str | None = None
+    input_units: str | None = None
+    name: str | None = None
+    max_faces: int | None = None
+    max_deviation: float | None = None
+    faceted: bool = False
+    align: bool = False
+    tolerance: float | None = None
+    section_axis: str = "z"
+    section_at: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        require_unit(self.input_units, "input_units")
+        require_unit(self.units, "units")
+        require_text("name", self.name)
+
+    @property
+    def decimates(self) -> bool:
+        return self.max_faces is not None or self.max_deviation is not None
+
+    def asks_for_solid(self, path: PathLike) -> bool:
+        return is_step(path) and not (self.faceted or self.decimates)
+
+    def needs_whole_mesh(self, paths: Sequence[PathLike]) -> bool:
+        """Whether exporting a model to `paths` takes its whole mesh into memory."""
+        of_mesh = [path for path in paths if not (self.asks_for_solid(path) and has_kernel())]
+        return self.decimates or self.align or any(map(needs_whole_mesh, of_mesh))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What there is to export.
+
+    Attributes:
+        mesh: None only for a solid on its own, which can be written as nothing but STEP.
+        model, meshing: the fit and the options that gave the mesh. A solid is made from them on demand.
+        solid: the solid, if it is made already.
+    """
+
+    mesh: MeshData | None
+    model: "Model | None" = None
+    meshing: MeshOptions = field(default_factory=MeshOptions)
+    solid: "SolidModel | None" = None
+
+    @classmethod
+    def of(cls, model: "Model", meshing: MeshOptions, extraction: "Extraction | None" = None) -> "Result":
+        """A model with its mesh, which is extracted now unless it is given."""
+        return cls(annotated(model.info, extraction or model.extract(meshing)), model, meshing)
+
+
+class Decimation(NamedTuple):
+    """The triangles before and after decimating, and the distance between the two meshes."""
+
+    faces_before: int
+    faces: int
+    deviation: float | None
+
+
+@dataclass
+class Exported:
+    """What `export` did.
+
+    Attributes:
+        mesh: the mesh as it was written: aligned and decimated, but still in the input's units.
+        files: in the order of writing, each with its own notes and warnings.
+        transform: the (4, 4) matrix that aligned the outputs.
+        decimation, section, solid: what was made for the files, if anything.
+        failure: why a solid was not written. The caller raises it after reporting the other files.
+    """
+
+    mesh: MeshData | None
+    files: list[Saved] = field(default_factory=list)
+    transform: np.ndarray | None = None
+    decimation: Decimation | None = None
+    section: "Section | None" = None
+    solid: "SolidModel | None" = None
+    failure: SurfrecError | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of fitting, meshing and decimating."""
+        return list(self.mesh.notes if self.mesh else ())
+
+    @property
+    def warnings(self) -> list[str]:
+        """The mesh's warnings, and then each file's."""
+        of_files = [warning for saved in self.files for warning in saved.warnings]
+        return [*(self.mesh.warnings if self.mesh else ()), *of_files]
+
+    def only_file(self) -> Saved:
+        """The record of an export to one path. A failure is raised."""
+        if self.failure:
+            raise self.failure
+        return self.files[0]
+
+    def whole_story(self) -> Saved:
+        """`only_file`, with the mesh's notes and warnings too, for a caller who never sees the mesh."""
+        saved = self.only_file()
+        return replace(saved, notes=(*self.notes, *saved.notes), warnings=tuple(self.warnings))
+
+
+def export(result: Result, paths: Sequence[PathLike], options: ExportOptions) -> Exported:
+    """Write each path in the format that its suffix names: meshes, then drawings, then solids.
+
+    STEP holds a solid of designed faces if the result has one or can make one, and facets otherwise.
+    """
+    for path in paths:
+        format_of(path, MESH_FORMATS | SECTION_FORMATS if result.mesh else STEP_FORMATS)
+        require_writable(path)
+    asked = [path for path in paths if (result.model or result.solid) and options.asks_for_solid(path)]
+    solids = asked if asked and (result.solid or has_kernel()) else []
+    done = Exported(result.mesh)
+    with ExitStack() as cleanup:
+        kernel = None
+        if solids and not result.solid:
+            from surfrec.cad.occt.client import Kernel
+
+            kernel = cleanup.enter_context(Kernel())  # started now, so that it loads while meshes are written
+        plan = _align(result, options, done) if options.align else None
+        if options.decimates:
+            _decimate(options, done)
+        # Meshes go before drawings, so that a plane that misses does not cost the user the mesh.
+        for path in sorted((path for path in paths if path not in solids), key=is_drawing):
+            saved = _write_mesh_or_drawing(path, options, done)
+            if path in asked:
+                note = f"STEP is faceted; for planes and cylinders, {INSTALL}"
+                saved = replace(saved, notes=(*saved.notes, note))
+            done.files.append(saved)
+        if solids:
+            _write_solids(result, solids, options, done, plan, kernel)
+    return done
+
+
+def _plan(result: Result, options: ExportOptions) -> "SolidPlan":
+    from surfrec.model.solid import plan_solid
+
+    assert result.model
+    return plan_solid(result.model, result.meshing, options.tolerance, options.align)
+
+
+def _align(result: Result, options: ExportOptions, done: Exported) -> "SolidPlan":
+    """Move the mesh to where the solid will be. Returns the faces that were found on the way."""
+    assert done.mesh
+    plan = _plan(result, options)
+    vertices = done.mesh.vertices @ plan.transform[:3, :3].T + plan.transform[:3, 3]
+    done.mesh, done.transform = replace(done.mesh, crs=None, vertices=vertices), plan.transform
+    return plan
+
+
+def _decimate(options: ExportOptions, done: Exported) -> None:
+    assert done.mesh
+    before = len(done.mesh.faces)
+    done.mesh = simplified(done.mesh, options.max_faces, options.max_deviation)
+    done.decimation = Decimation(before, len(done.mesh.faces), done.mesh.deviation)
+
+
+def _write_mesh_or_drawing(path: PathLike, options: ExportOptions, done: Exported) -> Saved:
+    assert done.mesh
+    if not is_drawing(path):
+        return save_mesh(done.mesh, path, options.units, options.input_units, options.name)
+    try:
+        done.section = done.section or section_of(done.mesh, options.section_axis, options.section_at)
+    except SurfrecError as error:
+        raise LocatedError(f"{path}: {error}") from error
+    return done.section.save(path, units=options.units, input_units=options.input_units, name=options.name)
+
+
+def _write_solids(
+    result: Result,
+    paths: list[PathLike],
+    options: ExportOptions,
+    done: Exported,
+    plan: "SolidPlan | None",
+    kernel: "Kernel | None",
+) -> None:
+    """Write the solid to each path, or the mesh as facets if its faces make no valid solid."""
+    from surfrec.cad.build import NoSolidError
+    from surfrec.model.solid import make_solid
+
+    try:
+        done.solid = result.solid
+        if done.solid is None:
+            assert kernel
+            done.solid = make_solid(plan or _plan(result, options), kernel, options.units)
+        for path in paths:
+            done.files.append(done.solid.save(path, options.units, options.input_units, options.name))
+    except NoSolidError as error:
+        for path in paths:
+            saved = _write_mesh_or_drawing(path, options, done)
+            done.files.append(replace(saved, warnings=(f"{path}: {error}, so 100% of its area is facets",)))
+    except LocatedError as error:
+        done.failure = error
+    except SurfrecError as error:
+        done.failure = LocatedError(f"{paths[0]}: {error}; --faceted needs no kernel")
