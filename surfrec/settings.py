@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -31,8 +32,6 @@ class Settings:
         cls, kernel: str, surface: str, noise: float | str, orient: str, viewpoint: Any, keep_outliers: bool,
         tolerance: float | None,
     ) -> "Settings":  # fmt: skip
-        from surfrec.kernels import get_kernel
-
         for name, value, choices in (("surface", surface, SURFACES), ("orient", orient, ORIENTS)):
             if not isinstance(value, str) or value not in choices:
                 raise SurfrecError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -45,7 +44,7 @@ class Settings:
         if level is not None and level < 0:
             raise SurfrecError(f"noise must be 'auto' or a length, not {noise}")
         eye = None if viewpoint is None else _numbers(viewpoint, 3, "viewpoint must be three numbers")
-        name = get_kernel(kernel, 2 if surface == "height" else 3).name
+        name = _kernel_name(kernel, surface)
         return cls(name, surface, level, orient, eye, require_flag("keep_outliers", keep_outliers), tolerance)
 
     def in_frame(self, scale: float) -> "Settings":
@@ -91,6 +90,21 @@ class Choice:
             raise SurfrecError(f"lasso must be one or more file names, not {lasso!r:.60}")
         flags = require_flag("remove_ground", remove_ground), require_flag("largest", largest)
         return cls(crop, tuple(map(os.fspath, paths)), *flags)
+
+
+def _kernel_name(kernel: str, surface: str) -> str:
+    """The kernel's own spelling, once it is known to suit that kind of surface."""
+    from surfrec.kernels._names import usable_kernel
+    from surfrec.kernels._needs import COMPACT, positive_definite
+
+    for_heights = positive_definite("a height field")
+    if surface == "height":
+        return usable_kernel(kernel, 2, for_heights).name
+    if surface == "auto":
+        # The input may turn out to be a table of heights. If it does not, the fit checks the kernel again.
+        with suppress(SurfrecError):
+            return usable_kernel(kernel, 3, for_heights).name
+    return usable_kernel(kernel, 3, COMPACT).name
 
 
 def _numbers(values: Any, count: int, complaint: str, finite: bool = True) -> tuple[float, ...]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined
 from surfrec._runtime.simd import lanes, most, root
-from surfrec.errors import SurfrecError
-from surfrec.kernels import get_kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import COMPACT
 
 EXTENT = 2 / 3
 """The polynomial holds up to this share of the kernel's support. No distance in a patch is longer."""
@@ -27,9 +27,7 @@ def kernel_polynomial(name: str) -> np.ndarray:
     The plain form, the fastest, has the powers 5, 4, 3, 2 and 0 of r. The others have every power of
     `3 r - 1` or, for kernels with fractional powers or logarithms at the origin, of `2.5 sqrt(r) - 1`.
     """
-    kernel = get_kernel(name, 3)
-    if not kernel.compact:
-        raise SurfrecError(f"kernel {name!r} has no compact support, which a surface fit needs")
+    kernel = usable_kernel(name, 3, COMPACT)
     wanted, tries = kernel(_NODES) / kernel(0.0), []
     for form, powers in _forms():
         coefficients = np.linalg.lstsq(powers, wanted)[0].astype(np.float32)

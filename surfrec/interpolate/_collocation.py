@@ -14,7 +14,9 @@ from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_p
 from surfrec.interpolate._linear.functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
 from surfrec.interpolate._linear.systems import require_memory
 from surfrec.interpolate._spacing import mean_neighbors, neighbor_radius, require_distinct
-from surfrec.kernels import Kernel, get_kernel
+from surfrec.kernels import Kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import smooth
 
 _COARSEST_SUPPORT = 3.0  # half diagonals of the nodes' box
 _DENSE_FILL = 0.2  # of the matrix, from which LAPACK is faster than SuperLU
@@ -68,13 +70,10 @@ class Collocation(Approximation):
         levels: int = 1,
     ):
         conditions, data = self._conditions(interior, laplacian, boundary, values, neumann)
-        self.kernel, levels = get_kernel(kernel, self._dimension), as_integer(levels, "levels", 1, 12)
+        levels = as_integer(levels, "levels", 1, 12)
         if method not in ("kansa", "hermite"):
             raise SurfrecError(f"method must be kansa or hermite, not {method!r}")
-        if self.kernel.smoothness < (needed := 4 if method == "hermite" else 2):
-            raise SurfrecError(
-                f"{method} needs a C{needed} kernel; {self.kernel.name!r} is C{self.kernel.smoothness}"
-            )
+        self.kernel = usable_kernel(kernel, self._dimension, smooth(4 if method == "hermite" else 2, method))
         if levels > 1 and not (method == "hermite" and self.kernel.compact):
             raise SurfrecError("levels need method='hermite' and a compact kernel, such as 'wendland_c6'")
         least = self.kernel.min_degree

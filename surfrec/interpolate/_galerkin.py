@@ -14,7 +14,9 @@ from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_s
 from surfrec.interpolate._linear.basis import Basis
 from surfrec.interpolate._linear.systems import require_memory
 from surfrec.interpolate._spacing import require_distinct
-from surfrec.kernels import Kernel, get_kernel
+from surfrec.kernels import Kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import positive_definite, smooth
 
 
 class Galerkin(Approximation):
@@ -48,9 +50,8 @@ class Galerkin(Approximation):
         sweeps: int = 10,
     ):
         points, columns = self._accept(nodes, source)
-        self.kernel, shapes = get_kernel(kernel, self._dimension), as_finite(epsilon, "epsilon")
-        if self.kernel.min_degree >= 0 or self.kernel.smoothness < 2:
-            raise SurfrecError(f"kernel must be positive definite and C2, which {self.kernel.name!r} is not")
+        needs = positive_definite("Galerkin's method"), smooth(2, "Galerkin's method")
+        self.kernel, shapes = usable_kernel(kernel, self._dimension, *needs), as_finite(epsilon, "epsilon")
         sets: Sequence[Any] = (
             [centers] if not shapes.ndim else centers if isinstance(centers, Sequence) else []
         )

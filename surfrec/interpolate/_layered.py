@@ -13,7 +13,9 @@ from surfrec.interpolate._base import Approximation, as_finite, as_integer, as_p
 from surfrec.interpolate._partition.cells import Sites, coarser_runs, sorted_samples, z_keys
 from surfrec.interpolate._partition.local_kernel import local_kernel
 from surfrec.interpolate._partition.patches import Patches, PatchFitter
-from surfrec.kernels import Kernel, get_kernel
+from surfrec.kernels import Kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import positive_definite
 
 _FORMAT = 1
 
@@ -100,7 +102,8 @@ class _Layered(Approximation):
         """The layers' (m, c, 1) values, or (m, c, 1 + d) values and gradients, at Z-ordered points."""
 
     def _use_kernel(self, kernel: str | Kernel, epsilon: float) -> None:
-        self.kernel, self.epsilon = get_kernel(kernel, self._dimension), as_positive(epsilon, "epsilon")
+        self.kernel = usable_kernel(kernel, self._dimension, positive_definite("a partition of unity"))
+        self.epsilon = as_positive(epsilon, "epsilon")
         self._local = local_kernel(self.kernel, self.epsilon)
 
     def _trend(self, x: np.ndarray, gradient: bool) -> np.ndarray:

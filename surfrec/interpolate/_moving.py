@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from surfrec.errors import SurfrecError
 from surfrec.interpolate._base import Approximation, as_integer, as_positive, in_chunks
 from surfrec.interpolate._linear.monomials import monomials
 from surfrec.interpolate._spacing import mean_neighbors, neighbor_radius, pairs_within
-from surfrec.kernels import Kernel, get_kernel
+from surfrec.kernels import Kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import Need
 
 # On all terms but the constant, so that too few sites lower the degree instead of failing.
 _RIDGE = 1e-13
@@ -46,9 +47,8 @@ class MovingLeastSquares(Approximation):
     ):
         points, self._values = self._accept(sites, values)
         self.degree = as_integer(degree, "degree", 0)
-        self.kernel = get_kernel(kernel, 1)  # a weight need not be positive definite
-        if self.kernel.min_degree >= 0:
-            raise SurfrecError(f"kernel {self.kernel.name!r} grows with distance, so it cannot be a weight")
+        decays = Need(lambda kernel: kernel.min_degree < 0, "grows with distance, so it cannot be a weight")
+        self.kernel = usable_kernel(kernel, 1, decays)  # a weight need not be positive definite
         self._tree, self._terms = cKDTree(points), math.comb(self.degree + self._dimension, self.degree)
         if epsilon is None:
             epsilon = (1 if self.kernel.compact else 3) / neighbor_radius(self._tree, 8 * self._terms)

@@ -31,7 +31,9 @@ from surfrec.interpolate._linear.systems import (
     warn_if_digits_lost,
 )
 from surfrec.interpolate._spacing import require_distinct
-from surfrec.kernels import Kernel, get_kernel
+from surfrec.kernels import Kernel
+from surfrec.kernels._names import usable_kernel
+from surfrec.kernels._needs import smooth
 
 _ITERATIVE_FROM = 5000
 
@@ -80,7 +82,8 @@ class RBF(Approximation):
         tolerance: float = 1e-7,
     ):
         points, columns = self._accept(sites, values)
-        self.kernel = get_kernel(kernel, self._dimension)
+        needs = [] if gradients is None else [smooth(2, "fitting gradients")]
+        self.kernel = usable_kernel(kernel, self._dimension, *needs)
         self._interpolates = centers is None
         nodes = points if centers is None else as_sites(centers, "centers", self._dimension)
         self.degree = _checked_degree(degree, self.kernel, nodes)
@@ -167,10 +170,6 @@ class RBF(Approximation):
         """(1, n, c) values, or (1 + d, n, c) values and derivatives."""
         if gradients is None:
             return columns[None]
-        if self.kernel.smoothness < 2:
-            raise SurfrecError(
-                f"gradients need a C2 kernel; {self.kernel.name!r} is C{self.kernel.smoothness}"
-            )
         slopes, shape = as_finite(gradients, "gradients"), (len(columns), *self._shape, self._dimension)
         if slopes.shape != shape:
             raise SurfrecError(f"gradients must have shape {shape}, not {slopes.shape}")

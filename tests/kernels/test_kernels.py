@@ -103,6 +103,11 @@ def test_bad_names_are_refused(name, message):
         get_kernel(name)
 
 
+@pytest.mark.parametrize("name", ["TERBF", "Wendland_C4:5", "Thin_Plate_Spline", "PolyHarmonic:7"])
+def test_names_are_taken_in_any_letter_case(name):
+    assert get_kernel(name).name == name.lower()
+
+
 def test_import_needs_only_numpy():
     code = "import sys, surfrec.kernels; sys.exit('scipy' in sys.modules or 'numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -31,8 +31,6 @@ class LocalKernel(NamedTuple):
 @lru_cache(32)
 def local_kernel(kernel: Kernel, epsilon: float) -> LocalKernel:
     """The polynomials for a positive definite kernel."""
-    if kernel.min_degree >= 0:
-        raise SurfrecError(f"kernel {kernel.name!r} is only conditionally positive definite; use it with RBF")
     extent = min(2.0, 1 / epsilon) if kernel.compact else 2.0
     t = chebyshev.chebpts1(4 * _DEGREE)
     for rooted in (False, True):
