@@ -61,3 +61,14 @@ def joined(*meshes):
     starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes[:-1]])
     faces = np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=True)])
     return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), faces.astype(np.int32))
+
+
+def area(polygon):
+    """The signed area in x and y of a (k, 3) polygon."""
+    x, y = (np.array(polygon)[:, :2] - np.array(polygon)[0, :2]).T
+    return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def length(lines):
+    """The total length of (k, 3) polylines."""
+    return sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines)

@@ -1,4 +1,4 @@
-"""A window that shows how good a fit is, and where it is not. PyVista is imported only to open one."""
+"""A window that shows where a fit is good and where it is poor. PyVista is imported only when it opens."""
 
 import os
 from collections.abc import Callable
@@ -35,8 +35,8 @@ def show(
         reference: a mesh or mesh file. The colours then show the signed deviation from it.
         screenshot: a PNG file to draw into instead, which needs no display.
         extraction: the surface's uniform mesh, with no offset, base or z scale, if that is already made.
-        solid: its CAD solid, to open on.
-        editing: makes an editor that knows how the surface was fitted.
+        solid: its CAD solid, which is then shown first.
+        editing: given the session, returns an editor that can refit it. Without it, the fit cannot change.
 
     Raises:
         SurfrecError: there is no display or no OpenGL, or a file cannot be read or written.

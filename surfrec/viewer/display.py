@@ -1,4 +1,4 @@
-"""Finding out whether this machine can draw, before VTK is asked to and crashes."""
+"""Finding out whether this machine can draw. VTK crashes if it is asked to draw without OpenGL."""
 
 import os
 import sys
@@ -9,8 +9,8 @@ from functools import cache
 from surfrec.errors import SurfrecError
 
 _WINDOWLESS = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
-_PATIENCE = 60
-_NO_VTK, _NO_LIBRARY = 71, 72  # the trial's exit statuses
+_PATIENCE = 60  # seconds to wait for the trial
+_NO_VTK, _NO_LIBRARY = 71, 72  # exit statuses of _TRIAL, which draws one frame in a child process
 _TRIAL = f"""
 import sys
 try:
@@ -45,7 +45,7 @@ def window_class() -> str:
 
 @contextmanager
 def using_window_class() -> Iterator[None]:
-    """Send VTK straight to the kind of window that works, past those whose failures it would print."""
+    """Make VTK use the window class that works here, so that it prints no errors from trying others."""
     variable = "VTK_DEFAULT_OPENGL_WINDOW"
     chosen = variable in os.environ
     os.environ.setdefault(variable, window_class())
@@ -58,7 +58,8 @@ def using_window_class() -> Iterator[None]:
 
 @cache
 def _try_drawing(display: str | None) -> str:
-    import subprocess  # the command imports this module for every job
+    """The class of the window that VTK opens on `display`. Raises `SurfrecError` if it opens none."""
+    import subprocess  # imported late, because every command imports this module
 
     # Without OpenGL, VTK dies of a segmentation fault, so the first attempt is left to another process.
     try:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from surfrec.viewer.scene.scene import Scene
+from surfrec.viewer.scene.view import SceneView
 from surfrec.viewer.start import AXES
 from surfrec.viewer.state.editor import Editor
 from surfrec.viewer.state.session import ISO_STEPS, Session
@@ -48,16 +48,16 @@ HELP = (
 )
 
 
-def slice_along(session: Session, scene: Scene, name: str) -> None:
-    """Choose a slice: "x", "y", "z", "view" or "off". The camera turns if it would see only an edge."""
+def slice_along(session: Session, scene: SceneView, name: str) -> None:
+    """Choose a slice: "x", "y", "z", "view" or "off". The camera turns if the slice would be edge-on."""
     direction = scene.camera.direction
     session.set_slice(None if name == "off" else name, -direction if name == "view" else None)
     if session.plane and abs(session.plane.axes[2] @ direction) < 0.35:
         scene.reset_camera()
 
 
-def bindings(editor: Editor, scene: Scene, picture: Callable[[], None]) -> dict[str, Callable[[], None]]:
-    """Actions on the editor's present session, by VTK's name for the key in lower case."""
+def bindings(editor: Editor, scene: SceneView, picture: Callable[[], None]) -> dict[str, Callable[[], None]]:
+    """The action for each key, by VTK's name for it in lower case. `picture` saves a screenshot."""
     session = editor.session
 
     def toggle_slice(axis: str) -> None:

@@ -33,12 +33,12 @@ KIND_COLORS = {
     "facet": "#ff2d2d",
 }
 
-# No ramp passes through the grey of NO_DATA, and none of the surface's is too dark to show its shading.
+# No ramp passes through the grey of NO_DATA. Those for the surface are light, to show its shading.
 _RAMPS: dict[str, Any] = {
-    # It is one colour for as far as noise reaches, so that the shading alone varies on a good fit.
+    # Errors within the noise share one colour, so that a good fit looks even.
     "error": ((0, "#74abff"), (0.35, "#74abff"), (0.6, "#f7e45a"), (0.8, "#fb9a3c"), (1, "#e8383d")),
     "deviation": ("#2450c8", "#66aef5", "#f3f1e6", "#fb9d59", "#d2222d"),
-    # It leaves its middle quickly, so that the sign can be read right beside the zero contour.
+    # The field's colour changes quickly near zero, so that its sign shows right beside the zero contour.
     "field": (
         (0, "#c9f3ff"), (0.22, "#4cc0f5"), (0.4, "#2578cf"), (0.485, "#1c4586"), (0.5, "#2a2540"),
         (0.515, "#5e2a33"), (0.62, "#a84630"), (0.8, "#e58a3c"), (1, "#ffe0a8"),
@@ -61,14 +61,17 @@ class Scale:
 
     @classmethod
     def over(cls, ramp: str, values: np.ndarray, least: float) -> "Scale":
-        """A round, robust range that reaches at least `least`: from zero for errors, else centred on it."""
+        """A scale with round ends that covers most `values`, and reaches at least `least`.
+
+        It starts at zero for errors, and is centred on zero otherwise.
+        """
         some = values.ravel()[:: 1 + 2 * (values.size // 200_000)]
         sizes = np.abs(some[np.isfinite(some)])
         top = round_up(max(float(np.percentile(sizes, _COVERED)) if len(sizes) else 0.0, least))
         return cls(ramp, 0.0 if ramp == "error" else -top, top)
 
     def paint(self, values: np.ndarray) -> np.ndarray:
-        """(..., 3) uint8 colours."""
+        """The (..., 3) uint8 colours of (...) values."""
         place = np.clip((values - self.low) * (254 / (self.high - self.low)) + 0.5, 0, 254)
         table = np.vstack([_TABLES[self.ramp], np.array(NO_DATA, np.uint8)])
         return table.take(np.nan_to_num(place, nan=255, copy=False).astype(np.uint8), axis=0)

@@ -4,7 +4,7 @@ import math
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Short, with an exponent only for the very small and the very large."""
+    """A number to `digits` significant digits, with an exponent only if it is very small or large."""
     rounded = float(f"{value:.{digits}g}") + 0.0
     if rounded == 0 or 1e-3 <= abs(rounded) < 1e6:
         return f"{rounded:g}"
@@ -17,6 +17,6 @@ def length(value: float, units: str | None, digits: int = 3) -> str:
 
 
 def coordinate(value: float, size: float) -> str:
-    """To about a hundred-thousandth of the model's `size`, however far the model is from the origin."""
+    """A coordinate to about 1e-5 of the model's `size`, however far the model is from the origin."""
     decimals = max(0, 4 - math.floor(math.log10(size)))
     return f"{value:z.{decimals}f}" if decimals < 10 else number(value, 6)

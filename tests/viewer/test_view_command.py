@@ -8,13 +8,9 @@ import numpy as np
 import pytest
 import shapes
 from PIL import Image
-from viewer.desktop import xvfb
 from viewer.pictures import CELL, coloured, sphere
 
-from surfrec import SurfrecError
 from surfrec.cli.main import main
-from surfrec.viewer import display as _display
-from surfrec.viewer import require_display
 
 pytestmark = pytest.mark.usefixtures("opengl")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux names its display")
@@ -81,20 +77,6 @@ def test_no_display_is_said_before_any_reading(monkeypatch, capsys):
     assert view("missing.ply") == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "no display" in line and "--screenshot" in line
-
-
-@linux
-def test_a_dead_display_is_found_out(display, monkeypatch):
-    with xvfb() as name:
-        monkeypatch.setenv("DISPLAY", name)
-    with pytest.raises(SurfrecError, match=f"display {name} does not answer.*--screenshot"):
-        require_display()
-
-
-def test_a_crash_in_opengl_becomes_advice(monkeypatch):
-    monkeypatch.setattr(_display, "_TRIAL", "import os; os._exit(139)")
-    with pytest.raises(SurfrecError, match=r"needs OpenGL.*apt install"):
-        _display._try_drawing.__wrapped__(None)
 
 
 def test_importing_is_light():

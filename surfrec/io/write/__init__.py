@@ -1,1 +1,1 @@
-"""Meshes and sections as files. Reached through `Mesh.save` and `Section.save`."""
+"""Clouds, meshes, sections and solids as files. `model/export.py` decides which of them to write."""

@@ -8,7 +8,7 @@ import numpy as np
 from surfrec.io.write.formats import Format
 from surfrec.units import factor, require_unit
 
-# Beyond this many times its own size from the origin, a shape has lost four of float32's 24 bits.
+# A shape is moved if it is over this many times its size from the origin, which costs 4 of float32's 24 bits.
 _FAR = 16
 
 
@@ -34,7 +34,10 @@ class FileCoordinates:
         return " ".join(repr(value).removesuffix(".0") for value in self.offset or (0.0, 0.0, 0.0))
 
     def near(self, low: np.ndarray, high: np.ndarray) -> "FileCoordinates":
-        """The same, moved to a round position by the box from `low` to `high` if that is far away."""
+        """These coordinates, with a round offset near a box if that box is far from the origin.
+
+        `low` and `high` are its (3,) corners, in the input's coordinates.
+        """
         low, high = self.place(low), self.place(high)
         size, centre = float((high - low).max()), (low + high) / 2
         if size == 0 or abs(centre).max() <= _FAR * size:

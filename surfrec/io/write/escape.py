@@ -1,4 +1,4 @@
-"""Users' names as inert text in each format's syntax."""
+"""Escaping users' names, so that no reader takes them for a format's own syntax."""
 
 import re
 

@@ -19,8 +19,8 @@ class Format:
             the format does not need one.
         local: whether the file or its readers lose precision far from the origin.
         colors: whether colours are written.
-        attributes: whether the vertices' attributes are.
-        crs: whether the coordinate system is.
+        attributes: whether the vertices' attributes are written.
+        crs: whether the coordinate system is written.
     """
 
     name: str
@@ -50,7 +50,7 @@ SECTION_FORMATS = {
     ".svg": Format("SVG", "sections.svg", ("mm", "um", "cm", "m", "km", "in", "ft", "us-ft"), local=True),
 }
 
-# CAD programs give each face of a solid its own surface, edges and history, and slow down early.
+# The default limit on triangles in faceted STEP. CAD programs slow down on solids with many more faces.
 STEP_FACES = 10_000
 
 

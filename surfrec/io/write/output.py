@@ -15,8 +15,8 @@ from surfrec.geometry.mesh import MeshData
 from surfrec.io.write.coordinates import FileCoordinates
 from surfrec.io.write.escape import comment_text
 
-ROWS = 16_384  # a slice and its temporaries stay in the processor's cache
-_LINE = 200
+ROWS = 16_384  # rows written at a time: few enough to stay in the processor's cache
+_LINE = 200  # characters of a coordinate system in one comment
 _TAKEN = {"x", "y", "z", "nx", "ny", "nz", "red", "green", "blue", "colors", "error"}
 
 
@@ -55,11 +55,11 @@ class MeshOutput:
             yield faces
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """All vertices and faces in memory, for a format that needs the whole mesh at once."""
+        """All (n, 3) vertices and (m, 3) faces in memory, for a format that needs the whole mesh."""
         return np.concatenate([points for _, points in self.vertices()]), np.concatenate(list(self.faces()))
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lowest and highest corner of the vertices' box, in file coordinates."""
+        """The lowest and highest (3,) corner of the vertices' box, in file coordinates."""
         low, high = np.full(3, np.inf), np.full(3, -np.inf)
         for _, points in self.vertices():
             columns = np.ascontiguousarray(points.T)  # NumPy reduces long rows much faster than short ones
@@ -67,16 +67,17 @@ class MeshOutput:
         return low, high
 
     def error(self, rows: slice) -> np.ndarray:
-        """The per-vertex error of a mesh that has one, in the file's units."""
+        """The (k,) float32 error of those vertices, in the file's units. The mesh must have errors."""
         assert self.mesh.error is not None
         return np.asarray(self.mesh.error[rows], np.float32) * np.float32(self.coordinates.scale)
 
     @property
     def crs(self) -> str | None:
+        """The coordinate system, or None if converting the unit has made it wrong."""
         return self.mesh.crs if self.coordinates.scale == 1 else None
 
     def attributes(self) -> dict[str, np.ndarray]:
-        """By names that the format's own columns do not have."""
+        """The (n,) attributes by name. A name that clashes with a standard column gets an underscore."""
         return {
             name + "_" * (name.lower() in _TAKEN): values for name, values in self.mesh.attributes.items()
         }
@@ -98,5 +99,5 @@ def _slices(count: int) -> Iterator[slice]:
 
 
 def text_rows(pattern: str, rows: np.ndarray) -> bytes:
-    """`pattern` filled in once for each row. One formatting call is several times faster than many."""
+    """`pattern` filled in from each row of a (k, j) array, in one formatting call for speed."""
     return (pattern * len(rows) % tuple(rows.ravel().tolist())).encode("ascii")

@@ -15,14 +15,29 @@ from PIL import Image, ImageDraw, ImageFont
 from surfrec.viewer.palette import INK
 
 Box = tuple[float, float, float, float]
-"""Left, top, right and bottom."""
+"""Left, top, right and bottom, in points."""
 
 _OVERSAMPLING = 4
-_BOLDER = [round(255 * (cover / 255) ** 0.8) for cover in range(256)]
+_BOLDER = [round(255 * (cover / 255) ** 0.8) for cover in range(256)]  # a gamma that thickens letters
+
+
+class Font(NamedTuple):
+    """How text looks. `size` is in points."""
+
+    color: str = INK
+    size: float = 12
+    bold: bool = False
+
+
+_BODY = Font()
 
 
 class Control(NamedTuple):
-    """A place that answers the mouse. `act` is told how far across the box the pointer is, from 0 to 1."""
+    """A box that responds to the mouse.
+
+    `act` is given the pointer's position across the box, from 0 to 1. With `drags`, it is called again
+    whenever the pointer moves.
+    """
 
     box: Box
     act: Callable[[float], None]
@@ -42,7 +57,8 @@ def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
 
 @lru_cache(512)
 def _lettering(text: str, size: int, bold: bool) -> Image.Image:
-    font = _font(size * _OVERSAMPLING, bold)  # drawn large, as hinting spaces small letters unevenly
+    """A greyscale mask of the text, at a font size in pixels."""
+    font = _font(size * _OVERSAMPLING, bold)  # at the true size, hinting would space letters unevenly
     mask = Image.new("L", (int(font.getlength(text)) + 2 * _OVERSAMPLING, 2 * size * _OVERSAMPLING))
     ImageDraw.Draw(mask).text((0, mask.height / 2), text, fill=255, font=font, anchor="lm")
     return mask.reduce(_OVERSAMPLING).point(_BOLDER)
@@ -50,6 +66,7 @@ def _lettering(text: str, size: int, bold: bool) -> Image.Image:
 
 @lru_cache(128)
 def _rounded(width: int, height: int, radius: float) -> Image.Image:
+    """A greyscale mask of a rounded rectangle. Lengths are in pixels."""
     mask = Image.new("L", (width * _OVERSAMPLING, height * _OVERSAMPLING))
     ImageDraw.Draw(mask).rounded_rectangle(
         (0, 0, mask.width - 1, mask.height - 1), radius * _OVERSAMPLING, 255
@@ -58,21 +75,25 @@ def _rounded(width: int, height: int, radius: float) -> Image.Image:
 
 
 def text_width(text: str, size: float, zoom: float, bold: bool = False) -> float:
+    """The width of the text in points."""
     return _font(round(size * zoom) * _OVERSAMPLING, bold).getlength(text) / zoom / _OVERSAMPLING
 
 
 class Canvas:
-    """An image laid out in points, of which there are `zoom` pixels in each."""
+    """An image whose lengths are in points, from its top left corner. A point is `zoom` pixels."""
 
     def __init__(self, width: float, height: float, zoom: float, color: str | None = None) -> None:
         self.zoom = zoom
         self.image = Image.new("RGBA", (round(width * zoom), round(height * zoom)), color or (0, 0, 0, 0))
 
     def text(
-        self, x: float, y: float, text: str, color: str = INK, size: float = 12, *, align: float = 0,
-        bold: bool = False, room: float = np.inf,
-    ) -> None:  # fmt: skip
-        """One line centred on `y`. `align` is 0 to start at `x`, and 1 to end there. It is cut to `room`."""
+        self, x: float, y: float, text: str, font: Font = _BODY, *, align: float = 0, room: float = np.inf
+    ) -> None:
+        """Draw one line, centred on `y` and shortened to the width `room`.
+
+        `align` is 0 to start the line at `x`, and 1 to end it there.
+        """
+        color, size, bold = font
         text = text[:300]
         while len(text) > 1 and text_width(text, size, self.zoom, bold) > room:
             text = text[:-2] + "…"
@@ -87,7 +108,7 @@ class Canvas:
         self.box((x - radius, y - radius, x + radius, y + radius), color, radius)
 
     def ramp(self, box: Box, colors: np.ndarray) -> None:
-        """Fill a box with (n, 3) colours from left to right."""
+        """Fill a box with (n, 3) uint8 colours from left to right."""
         corner, mask = self._mask(box, 3)
         self.image.paste(Image.fromarray(colors[None]).resize(mask.size), corner, mask)
 

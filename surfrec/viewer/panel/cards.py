@@ -8,7 +8,7 @@ from PIL import Image
 
 from surfrec.viewer.keys import HELP
 from surfrec.viewer.palette import ACCENT, ALARM, FAINT, INK, PANEL
-from surfrec.viewer.panel.canvas import Canvas, text_width
+from surfrec.viewer.panel.canvas import Canvas, Font, text_width
 from surfrec.viewer.start import AXES
 from surfrec.viewer.state.editor import Editor
 from surfrec.viewer.state.session import Session
@@ -22,6 +22,7 @@ def help_card(session: Session, zoom: float) -> Image.Image | None:
 
 
 def probe_card(session: Session, zoom: float) -> Image.Image | None:
+    """The ruler's lengths, or else the values at the clicked point; None if there is neither."""
     units = session.surface.info.units
     if len(session.ruler) == 2:
         way = session.ruler[1] - session.ruler[0]
@@ -42,6 +43,7 @@ def probe_card(session: Session, zoom: float) -> Image.Image | None:
 
 
 def message_card(editor: Editor, zoom: float) -> Image.Image | None:
+    """The session's message, and the job that is running."""
     session, jobs = editor.session, [editor.worker.stage or "fitting"] if editor.worker.busy else editor.busy
     parts = [session.message, *(f"{job} …" for job in jobs[:1] if job != "drafting")]
     lines = [line for part in parts for line in textwrap.wrap(part[:1].upper() + part[1:], 70)]
@@ -53,6 +55,7 @@ def message_card(editor: Editor, zoom: float) -> Image.Image | None:
 
 
 def _table(rows: Sequence[tuple[str, str]], color: str, zoom: float, ink: str = INK) -> Image.Image:
+    """A card of labels in `color` and their texts in `ink`."""
     first, second = (max(text_width(row[column], 12, zoom) for row in rows) for column in (0, 1))
     first += _PAD * bool(first)
     width, height = first + second + 2 * _PAD, len(rows) * _ROW + _PAD
@@ -60,6 +63,6 @@ def _table(rows: Sequence[tuple[str, str]], color: str, zoom: float, ink: str = 
     canvas.box((0, 0, width, height), PANEL, 7)
     for index, (label, text) in enumerate(rows):
         y = (_PAD + _ROW) / 2 + index * _ROW
-        canvas.text(_PAD, y, label, color)
-        canvas.text(_PAD + first, y, text, ink)
+        canvas.text(_PAD, y, label, Font(color))
+        canvas.text(_PAD + first, y, text, Font(ink))
     return canvas.image

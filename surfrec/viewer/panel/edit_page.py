@@ -4,15 +4,17 @@ import textwrap
 from collections.abc import Callable
 
 from surfrec.viewer.palette import FAINT, INK
+from surfrec.viewer.panel.canvas import Font
 from surfrec.viewer.panel.controls import LEFT, RIGHT, Controls
 from surfrec.viewer.state.editor import DETAILS, SMOOTHINGS, Editor
 
 _FORMATS = (("ply", "stl", "obj", "3mf", "step"), ("glb", "vtp", "off", "dxf", "svg"))
 _FLAGS = {"no ground": "remove_ground", "largest piece": "largest"}
-_COLUMNS, _LINES = 45, 5  # of the command
+_COLUMNS, _LINES = 45, 5  # the room for the command line, in characters
 
 
 def draw_editing(panel: Controls, editor: Editor, picture: Callable[[], None], y: float) -> None:
+    """Draw the page from `y` points down. `picture` saves a screenshot."""
     step, text = editor.step, panel.canvas.text
 
     def row(
@@ -45,7 +47,7 @@ def draw_editing(panel: Controls, editor: Editor, picture: Callable[[], None], y
     panel.heading(y + 363, "THE SAME AS A COMMAND", "")
     command = step.recipe.command() if step else "None: this was not opened from a file."
     lines = textwrap.wrap(command, _COLUMNS, break_on_hyphens=False)
-    if len(lines) > _LINES:  # the input's name is the least in doubt
+    if len(lines) > _LINES:  # cut out the input's path, which the user knows, and keep the flags
         lines = [lines[0], "…", *lines[2 - _LINES :]]
     for index, line in enumerate(lines):
-        text(LEFT, y + 381 + 15 * index, line, INK if step else FAINT, 10, room=RIGHT - LEFT)
+        text(LEFT, y + 381 + 15 * index, line, Font(INK if step else FAINT, 10), room=RIGHT - LEFT)

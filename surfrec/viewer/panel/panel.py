@@ -13,9 +13,10 @@ from surfrec.viewer.palette import (
     MUTED,
     NO_DATA,
 )  # fmt: skip
+from surfrec.viewer.panel.canvas import Font
 from surfrec.viewer.panel.controls import LEFT, RIGHT, Controls
 from surfrec.viewer.panel.edit_page import draw_editing
-from surfrec.viewer.scene.scene import Scene
+from surfrec.viewer.scene.view import SceneView
 from surfrec.viewer.start import AXES, COLORINGS, LAYERS
 from surfrec.viewer.state.editor import Editor
 from surfrec.viewer.state.session import Session
@@ -25,9 +26,9 @@ _CAPTIONS = {"error": "Distance to the input points", "deviation": "Deviation fr
 
 
 def panel_for(
-    editor: Editor, scene: Scene, picture: Callable[[], None], height: float, zoom: float
+    editor: Editor, scene: SceneView, picture: Callable[[], None], height: float, zoom: float
 ) -> Controls:
-    """Sections keep their places, so that nothing moves under the pointer."""
+    """Draw the whole panel. Each section has a fixed place, so that no button moves under the pointer."""
     panel = _Panel(editor.session, scene, height, zoom)
     if editor.page == "edit":
         draw_editing(panel, editor, picture, 292)
@@ -51,7 +52,7 @@ def _turn_to(editor: Editor, page: str) -> None:
 
 
 class _Panel(Controls):
-    def __init__(self, session: Session, scene: Scene, height: float, zoom: float) -> None:
+    def __init__(self, session: Session, scene: SceneView, height: float, zoom: float) -> None:
         super().__init__(height, zoom, session.surface.info.units)
         self._session, self._scene = session, scene
         self._summary(30)
@@ -64,26 +65,26 @@ class _Panel(Controls):
 
     def _summary(self, y: float) -> None:
         session, text, info = self._session, self.canvas.text, self._session.surface.info
-        text(LEFT, y, session.title, size=17, bold=True, room=RIGHT - LEFT)
+        text(LEFT, y, session.title, Font(size=17, bold=True), room=RIGHT - LEFT)
         triangles = f"{session.shape.triangles:,} triangles" if session.shape else "no mesh"
         if session.shape and session.shape is session.draft:
             triangles = "coarse preview"
-        text(LEFT, y + 24, f"{info.points:,} points · {triangles}", FAINT, 11, room=RIGHT - LEFT)
+        text(LEFT, y + 24, f"{info.points:,} points · {triangles}", Font(FAINT, 11), room=RIGHT - LEFT)
         kind = f"{info.surface} surface"
         if session.shape is None and not session.fitted:
             kind = "as scanned"
         elif info.surface == "height":
             scale = session.space.z_scale
             kind = "height field, " + ("true to scale" if scale == 1 else f"heights drawn \u00d7{scale:g}")
-        text(LEFT, y + 41, kind, FAINT, 11)
+        text(LEFT, y + 41, kind, Font(FAINT, 11))
         distance = session.shape.extraction.distance if session.shape else None
         for column, (label, name) in enumerate(
             (("mean error", "mean"), ("95% within", "p95"), ("worst", "max"))
         ):
             x = LEFT + 90 * column
             figure = length(getattr(distance, name), self._units, 2) if distance else "\u2013"
-            text(x, y + 70, figure, size=13, room=88)
-            text(x, y + 87, label, FAINT, 10)
+            text(x, y + 70, figure, Font(size=13), room=88)
+            text(x, y + 87, label, Font(FAINT, 10))
 
     def _coloring(self, y: float) -> None:
         session, canvas = self._session, self.canvas
@@ -95,17 +96,17 @@ class _Panel(Controls):
             for index, (kind, count) in enumerate(session.faces.kinds.items()):
                 left, middle = LEFT + 90 * (index % 3), y + 58 + 21 * (index // 3)
                 canvas.dot(left + 5, middle, 5, KIND_COLORS[kind])
-                canvas.text(left + 15, middle, f"{kind} {count:,}", INK, 11, room=73)
+                canvas.text(left + 15, middle, f"{kind} {count:,}", Font(INK, 11), room=73)
         if shape is None:
             return
         if scale := shape.scales.get(name):
             self.bar(y + 56, _CAPTIONS[name], scale)
         elif name == "error":
-            canvas.text(LEFT, y + 56, "Error is measured on a fit, at iso-value 0", FAINT, 11)
+            canvas.text(LEFT, y + 56, "Error is measured on a fit, at iso-value 0", Font(FAINT, 11))
         if name in ("error", "scan") and "error" in shape.values:
             canvas.box((LEFT, y + 102, LEFT + 12, y + 114), NO_DATA, 3)
             share = f"{shape.unseen:.1%}" if shape.unseen >= 0.001 or not shape.unseen else "under 0.1%"
-            canvas.text(LEFT + 19, y + 108, f"no data nearby: {share} of the mesh", FAINT, 11)
+            canvas.text(LEFT + 19, y + 108, f"no data nearby: {share} of the mesh", Font(FAINT, 11))
 
     def _fit(self, y: float) -> None:
         session = self._session
@@ -130,7 +131,7 @@ class _Panel(Controls):
         choose = partial(slice_along, session, self._scene)
         self.choice(y + 22, "slice", ("off", *AXES, "view"), [plane.name if plane else "off"], choose)
         if plane is None or sheet.scale is None:
-            self.canvas.text(LEFT, y + 66, "Cut the model to see the field inside it", MUTED, 11)
+            self.canvas.text(LEFT, y + 66, "Cut the model to see the field inside it", Font(MUTED, 11))
             return
         if plane.name in AXES:
             axis = AXES.index(plane.name)
@@ -144,7 +145,7 @@ class _Panel(Controls):
         self.bar(y + 110, f"Field, lines every {number(sheet.step)}", sheet.scale)
         sides = ("below", "above") if session.surface.info.surface == "height" else ("inside", "outside")
         for align, side in enumerate(sides):
-            self.canvas.text(RIGHT if align else LEFT, y + 159, side, FAINT, 10, align=align)
+            self.canvas.text(RIGHT if align else LEFT, y + 159, side, Font(FAINT, 10), align=align)
 
     def _layers(self, y: float) -> None:
         session, canvas = self._session, self.canvas
@@ -152,11 +153,11 @@ class _Panel(Controls):
         for row, name in enumerate(LAYERS):
             middle, on = y + 30 + 22 * row, name in session.shown
             canvas.dot(LEFT + 6, middle, 6, LAYER_COLORS[name] if on else CONTROL)
-            canvas.text(LEFT + 20, middle, name.capitalize(), INK if on else FAINT)
-            canvas.text(RIGHT, middle, LAYER_KEYS[name].upper(), MUTED, 11, align=1)
+            canvas.text(LEFT + 20, middle, name.capitalize(), Font(INK if on else FAINT))
+            canvas.text(RIGHT, middle, LAYER_KEYS[name].upper(), Font(MUTED, 11), align=1)
             if on and (layer := session.layers.get(name)):
                 count = f"{layer.shown:,} of " * (layer.shown < layer.total) + f"{layer.total:,}"
-                canvas.text(RIGHT - 22, middle, count if layer.total else "none", FAINT, 10, align=1)
+                canvas.text(RIGHT - 22, middle, count if layer.total else "none", Font(FAINT, 10), align=1)
             self.button(
                 f"show {name}", (LEFT, middle - 11, RIGHT, middle + 11), partial(session.toggle, name)
             )

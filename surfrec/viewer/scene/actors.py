@@ -1,4 +1,4 @@
-"""The two kinds of thing that the viewer puts in a renderer."""
+"""VTK actors for 3D geometry and for flat images."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from vtkmodules.vtkRenderingCore import vtkActor, vtkActor2D, vtkImageMapper, vt
 
 
 def add_actor(renderer: Any, data: pv.PolyData | None = None, **look: Any) -> Any:
-    """Geometry, coloured by its point array "colors" if it has one. `look` is for `pyvista.Property`."""
+    """Add geometry, coloured by its point array "colors" if it has one. `look` goes to `pv.Property`."""
     mapper = vtkPolyDataMapper()
     mapper.SetInputData(pv.PolyData() if data is None else data)
     mapper.SetScalarModeToUsePointFieldData()

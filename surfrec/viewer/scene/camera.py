@@ -6,12 +6,12 @@ import numpy as np
 
 from surfrec.viewer.start import AXES
 
-_DISTANCE = 4.0
-_NEAREST, _FARTHEST = 1e-4, 10.0  # half the view's height
+_DISTANCE = 4.0  # from the camera to its focus, in scene lengths
+_NEAREST, _FARTHEST = 1e-4, 10.0  # the zoom's limits: half the view's height, in scene lengths
 
 
 class Camera:
-    """Pixels count from the renderer's lower left corner, and points are in the scene."""
+    """Pixels count from the renderer's lower left corner. Points are in scene coordinates (see `Space`)."""
 
     def __init__(self, renderer: Any) -> None:
         self._renderer, self._camera = renderer, renderer.GetActiveCamera()
@@ -19,12 +19,12 @@ class Camera:
 
     @property
     def direction(self) -> np.ndarray:
-        """The unit vector that it looks along."""
+        """The (3,) unit vector that the camera looks along."""
         return np.array(self._camera.GetDirectionOfProjection())
 
     @property
     def pixel(self) -> float:
-        """The length that one pixel covers."""
+        """The scene length that one pixel covers."""
         return float(2 * self._camera.GetParallelScale() / self._size[1])
 
     @property
@@ -33,22 +33,24 @@ class Camera:
 
     @property
     def screen_axes(self) -> np.ndarray:
+        """(2, 3) unit vectors that point right and up on the screen."""
         right = np.cross(self.direction, self._camera.GetViewUp())
         right /= np.linalg.norm(right)
         return np.array([right, np.cross(right, self.direction)])
 
     def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        """The (n, 2) pixels at which (n, 3) points appear."""
         return (points - self._camera.GetFocalPoint()) @ self.screen_axes.T / self.pixel + self._size / 2
 
     def beside(self, pixel: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(2, n): `to_pixels(points) - pixel`, in single precision for the sake of large meshes."""
+        """The (2, n) offsets in pixels of (n, 3) points from a (2,) pixel; float32, for large meshes."""
         axes = self.screen_axes / self.pixel
         return (
             axes.astype(np.float32) @ points.T - (axes @ self.from_pixels(pixel)).astype(np.float32)[:, None]
         )
 
     def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
-        """The points behind pixels, at the depth of the point that the camera turns about."""
+        """The (..., 3) points behind (..., 2) pixels, at the depth of the camera's focus."""
         return (pixels - self._size / 2) * self.pixel @ self.screen_axes + self._camera.GetFocalPoint()
 
     def outline(self) -> np.ndarray:
@@ -56,7 +58,7 @@ class Camera:
         return self.from_pixels(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * self._size)
 
     def look(self, towards: np.ndarray, up: str, points: np.ndarray) -> None:
-        """Stand in the direction `towards` from `points`, and fill the view with them."""
+        """Look at (n, 3) points from the (3,) direction `towards`, and fill the view with them."""
         towards = towards / np.linalg.norm(towards)
         above = _axis(up)
         self._camera.SetViewUp(np.roll(above, -1) if abs(towards @ above) > 0.99 else above)
@@ -80,7 +82,7 @@ class Camera:
         self._stand(self._camera.GetFocalPoint() + step, self.direction)
 
     def turn_about(self, point: np.ndarray) -> None:
-        """Turn about the depth of `point` from now on. The picture stays as it is."""
+        """Move the focus, which the camera orbits, to the depth of `point`. The picture does not change."""
         self.shift(self.direction * ((point - self._camera.GetFocalPoint()) @ self.direction))
 
     def orbit(self, pixels: np.ndarray) -> None:
@@ -95,12 +97,15 @@ class Camera:
 
 
 def _axis(name: str) -> np.ndarray:
-    """Such as "y" or "-y"."""
+    """The (3,) unit vector for a name such as "y" or "-y"."""
     return np.eye(3)[AXES.index(name[-1])] * (-1 if name.startswith("-") else 1)
 
 
 def viewpoint(up: str, front: np.ndarray) -> np.ndarray:
-    """A direction to look from: a little above and beside `front`, or the usual front if that is short."""
+    """A (3,) direction to look from: a little above and beside the direction `front`.
+
+    A short `front`, such as the mean normal of a closed surface, is replaced by the usual one for `up`.
+    """
     above = _axis(up)
     usual = np.array([0.0, -1, 0] if "z" in up else [0.0, 0, 1])
     if np.linalg.norm(front) < 0.3:

@@ -14,7 +14,7 @@ from surfrec.viewer.state.plane import Plane, Rectangle
 from surfrec.viewer.state.session import Session
 
 _DRAFT_SAMPLES = 256
-_LINES = 12  # at most, on each side of zero
+_LINES = 12  # the most contour lines on each side of zero
 
 
 class SliceView:
@@ -47,7 +47,7 @@ class SliceView:
         if plane is None:
             self.scale, self._drawn = None, ()
             return
-        for actor in overlaid:  # towards the eye, which changes only what hides what
+        for actor in overlaid:  # lift the lines towards the camera, so that the picture cannot hide them
             actor.SetPosition(-camera.direction * max(8 * camera.pixel, 1e-5))
         part = plane.seen(camera.outline(), camera.direction)
         wanted, count = (
@@ -78,6 +78,7 @@ class SliceView:
 
 
 def _contours(plane: Plane, part: Rectangle, values: np.ndarray, levels: list[float]) -> pv.PolyData:
+    """The lines at `levels` of (k, k) values, which sample `part` of the plane."""
     least, most = np.nanmin(values), np.nanmax(values)
     if not (levels := [level for level in levels if least < level < most]):
         return pv.PolyData()

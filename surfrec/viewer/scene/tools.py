@@ -13,15 +13,15 @@ from surfrec.viewer.scene.camera import Camera
 from surfrec.viewer.state.editor import Editor
 
 _INK = "#ff4fd8"
-_IN_FRONT = 1.5  # of the model, which is of unit size
-_SHORTEST = 8  # pixels across: anything less is a slip of the hand, not a lasso
+_IN_FRONT = 1.5  # scene lengths by which lines are moved towards the camera, to clear the model
+_SHORTEST = 8  # pixels; a narrower stroke is taken for a slip, and ignored
 
 
 class Tools:
-    """VTK's box is worked by our own mouse events, as its widget would work it.
+    """The crop box is VTK's box representation, driven by `Mouse` and not by VTK's widget.
 
     Attributes:
-        stroke: the pixels of the lasso that is being drawn.
+        stroke: the (2,) pixels of the lasso that is being drawn.
     """
 
     def __init__(self, editor: Editor, renderer: Any, camera: Camera) -> None:
@@ -54,7 +54,7 @@ class Tools:
             actor.SetPosition(-_IN_FRONT * self._camera.direction)
 
     def grip(self, at: np.ndarray) -> bool:
-        """Take hold of one of the box's balls, if one is there. The box is never turned."""
+        """Start dragging the box's handle at the (2,) pixel, and say whether there is one."""
         box = self._box
         state = box.ComputeInteractionState(int(at[0]), int(at[1]))
         if held := state not in (box.Outside, box.Rotating):
@@ -62,13 +62,16 @@ class Tools:
         return held
 
     def pull(self, at: np.ndarray, step: np.ndarray) -> None:
+        """Drag the held handle to the pixel `at`."""
         self._box.WidgetInteraction(at.tolist())
         self._editor.box = np.reshape(self._box.GetBounds(), (3, 2)).T
 
     def extend(self, at: np.ndarray, step: np.ndarray) -> None:
+        """Add the pixel `at` to the lasso."""
         self.stroke.append(at)
 
     def close_stroke(self) -> None:
+        """Finish the lasso, and give it to the editor."""
         pixels, self.stroke, space = np.array(self.stroke), [], self._editor.session.space
         if len(pixels) > 2 and np.ptp(pixels, axis=0).min() > _SHORTEST:
             axes = self._camera.screen_axes

@@ -1,4 +1,4 @@
-"""A cloud that is not fitted yet, or a mesh without its fit, in the guise of a model."""
+"""A cloud that is not fitted yet, or a mesh without its fit, wrapped so that the viewer can show it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ NO_FIELD = "there is no fitted field here"
 
 @dataclass(frozen=True, eq=False)
 class Bare(Model):
-    """It has no levels, and its field is NaN."""
+    """A `Model` with no levels, whose field is NaN everywhere."""
 
     info: FitInfo
     cloud: Cloud

@@ -13,11 +13,11 @@ from surfrec.geometry.rows import cross
 from surfrec.io.write.interop import to_pyvista
 from surfrec.units import factor
 
-_SQUARELY = 0.99  # the cosine within which a point counts as straight above its nearest triangle
+_SQUARELY = 0.99  # a point is straight above its nearest triangle if its cosine with the normal exceeds this
 
 
 class Reference:
-    """A mesh to measure from. A closed one has its outside found; an open one is taken as it is wound."""
+    """A mesh to measure from. A closed one is turned to face outward; an open one is taken as wound."""
 
     def __init__(self, mesh: MeshData) -> None:
         vertices = np.asarray(mesh.vertices, np.float64)
@@ -40,8 +40,8 @@ class Reference:
         distance, nearest = distance_to_mesh(points, vertices, self._faces)
         normals = _normals(vertices, self._faces)[nearest]
         side = np.einsum("ni,ni->n", points - vertices[self._faces[nearest, 0]], normals)
-        # Beside an edge or a corner one triangle's normal can mislead. VTK weighs all that meet there,
-        # but is too slow for every point.
+        # Beside an edge or a corner one triangle's normal can give the wrong sign. VTK uses all the
+        # triangles that meet there, but is too slow to ask about every point.
         doubtful = np.flatnonzero(np.abs(side) < _SQUARELY * distance)
         if len(doubtful):
             exact = vtkImplicitPolyDataDistance()
@@ -51,13 +51,17 @@ class Reference:
 
 
 def _require_near(reference: np.ndarray, surface: np.ndarray) -> None:
-    """From far off every triangle is about as near as any other, so measuring would take hours."""
+    """Refuse (2, 3) bounding boxes that are far apart.
+
+    From far off every triangle is about as near as any other, so the search would take hours.
+    """
     gap = float(np.maximum(reference[0] - surface[1], surface[0] - reference[1]).max())
     if gap > 3 * max(np.ptp(reference, axis=0).max(), np.ptp(surface, axis=0).max()):
         raise SurfrecError(f"the reference is {gap:.6g} away from the surface; move it into place first")
 
 
 def _normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """The (m, 3) unit normals of the faces; zero for a face with no area."""
     normals = cross(vertices, faces)
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
 

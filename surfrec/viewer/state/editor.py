@@ -10,15 +10,15 @@ from surfrec.errors import SurfrecError
 from surfrec.model.base import Model
 from surfrec.select.lasso import Lasso
 from surfrec.viewer.start import Start
-from surfrec.viewer.state.keep import reserved
+from surfrec.viewer.state.file_names import reserved
 from surfrec.viewer.state.recipe import Recipe
 from surfrec.viewer.state.session import Session
 from surfrec.viewer.state.worker import Worker
 
 SMOOTHINGS = {"none": 0, "auto": None, "more": 2.5, "most": 6}  # times the noise that the data shows
 DETAILS = {"draft": 4, "coarse": 2, "auto": None, "fine": 0.6}  # times the usual cell size
-_FAINTEST = 0.1  # of the spacing: the noise that clean data is taken to have
-_KEPT = 3  # results that undoing brings back at once; earlier ones are fitted again
+_FAINTEST = 0.1  # the noise that clean data is taken to have, as a share of its spacing
+_KEPT = 3  # sessions kept for undoing; an older one is fitted again
 
 
 class _Step(NamedTuple):
@@ -30,11 +30,12 @@ class _Step(NamedTuple):
 
 
 class Editor:
-    """The session on show, and what is to replace it.
+    """Holds the session on show, and replaces it when the user changes the fit.
 
     Attributes:
-        step: what was last asked for, which `session` shows once `worker` is done. None without files.
-        page: the panel's, "inspect" or "edit".
+        step: the recipe last asked for, which `session` shows once `worker` is done. It is None if the
+            viewer was not opened from files.
+        page: the panel's page, "inspect" or "edit".
         tool: what dragging or clicking does besides turning: "box", "lasso", "cut", "measure" or "".
         box: (2, 3) corners in the scene, while the box tool is in use.
         failure: why the first fit failed, for as long as none has worked.
@@ -79,7 +80,7 @@ class Editor:
         return bool(self._history)
 
     def begin(self, start: Start) -> None:
-        """Start the first fit, behind the raw points."""
+        """Start the first fit. The raw points stay on show until it is done."""
         self._make(start)
 
     def collect(self) -> bool:
@@ -105,7 +106,7 @@ class Editor:
             one.worker.close()
 
     def use(self, tool: str) -> None:
-        """Take up a tool, or put it down. Putting the box down crops to it."""
+        """Select a tool, or deselect it if it is in use. Deselecting the box this way crops to it."""
         box, self.box, before = self.box, None, self.tool
         self.tool = "" if tool == before or (tool not in ("", "measure") and not self._may_refit()) else tool
         self.session.ruler = []
@@ -116,7 +117,10 @@ class Editor:
             self.box = np.outer([-1, 1], self.session.space.half) if tool == "box" else None
 
     def _crop(self, box: np.ndarray) -> None:
-        """A side that was not moved stays as it was: the ground beyond the object may still be needed."""
+        """Crop to a (2, 3) box in the scene.
+
+        A side that was not moved sets no new limit, since removing the ground needs the points beyond it.
+        """
         assert self.step
         space, old = self.session.space, self.step.recipe.choice.crop or (*[-np.inf] * 3, *[np.inf] * 3)
         moved = (abs(box - np.outer([-1, 1], space.half)) > 1e-6).ravel()
@@ -126,7 +130,7 @@ class Editor:
             self._choose(crop=tuple(np.where(moved, ends, old).tolist()))
 
     def lasso(self, origin: np.ndarray, axes: np.ndarray, outline: np.ndarray) -> None:
-        """Keep, or cut out, what is seen inside an outline. Its file is written at once."""
+        """Keep, or cut out, the points inside an outline, and write its file. See `Lasso` for the arrays."""
         assert self.step
         lasso, self.tool = Lasso(origin, axes, outline, self.tool == "lasso"), ""
         try:
@@ -171,7 +175,7 @@ class Editor:
             self.session.say("There is nothing to undo")
 
     def export(self, suffix: str | None = None) -> None:
-        """In the last format, by default. A fit in progress is waited for."""
+        """Export in the format `suffix`, by default the last one, once any fit in progress is done."""
         self.format = suffix or self.format
         if self.worker.busy:
             self._exports.append(self.format)
@@ -199,12 +203,14 @@ class Editor:
         self._go(self.step._replace(recipe=replace(recipe, choice=replace(recipe.choice, **changes))))
 
     def _go(self, step: _Step) -> None:
+        """Move to a step, and remember the present one for undoing."""
         if self.step and step != self.step:
             self._history.append(self.step)
             self.step = step
             self._make()
 
     def _make(self, start: Start | None = None) -> None:
+        """Show the present step, from a kept session if there is one and otherwise by a background job."""
         assert self.step
         step, recipe, old = self.step, self.step.recipe, self.session
         self.worker.cancel("fitting")
@@ -239,7 +245,7 @@ class Editor:
             self.export(suffix)
 
     def _failed(self, why: str) -> None:
-        """Go back to what is on show."""
+        """Report a failed fit, and undo the steps since the one on show."""
         self._exports = []
         if self._shown is None:
             self.failure = SurfrecError(why)
@@ -248,7 +254,7 @@ class Editor:
         self.session.say(why, True)
 
     def _learn(self) -> None:
-        """What "auto" means for this data, which the other steps are multiples of."""
+        """Record the automatic noise and cell size, of which `SMOOTHINGS` and `DETAILS` are multiples."""
         info, shape, step = self.session.surface.info, self.session.shape, self.step
         if self.session.fitted and shape and step:
             if step.recipe.settings.noise is None or not self._noise:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Faces(NamedTuple):
-    """`drawn` has the point array "colors", and `kinds` counts the faces."""
+    """The solid's triangles, with the point array "colors"; its edges; and its count of faces by kind."""
 
     drawn: pv.PolyData
     edges: Layer

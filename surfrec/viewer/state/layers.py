@@ -19,8 +19,8 @@ class Layer(NamedTuple):
     """Points or lines in the scene, with the point array "colors".
 
     Attributes:
-        draft: fewer of them, for drawing while things move.
-        shown: how many things are drawn, of `total`.
+        draft: a subset of `drawn`, which is used while the view moves.
+        shown, total: how many points or lines are drawn, and how many the fit has.
         size: the dots' least diameter, in pixels.
     """
 
@@ -51,6 +51,7 @@ def build_layer(name: str, surface: Model, details: FitDetails, space: Space, le
 
 
 def wireframe(mesh: MeshData, space: Space) -> Layer:
+    """Each edge of the mesh, once."""
     ends = np.sort(np.column_stack([np.ravel(mesh.faces), mesh.faces[:, [1, 2, 0]].ravel()]), axis=1).astype(
         np.int64
     )
@@ -59,6 +60,7 @@ def wireframe(mesh: MeshData, space: Space) -> Layer:
 
 
 def _needles(details: FitDetails, space: Space, spacing: float) -> np.ndarray:
+    """The (k, 2, 3) ends, in the scene, of short lines along some of the normals."""
     cloud = details.cloud
     if cloud.normals is None:
         return np.empty((0, 2, 3))
@@ -68,7 +70,10 @@ def _needles(details: FitDetails, space: Space, spacing: float) -> np.ndarray:
 
 
 def _rings(surface: Model, centres: np.ndarray, radii: np.ndarray, space: Space, level: int) -> np.ndarray:
-    """(p, sides + 1, 3): where each patch's ball, or a height field's disc, meets the surface."""
+    """(p, sides + 1, 3) scene points round the patches with (p, 3) centres and (p,) radii.
+
+    Each ring is where the patch's ball, or a height field's disc, meets the surface.
+    """
     flat = surface.info.surface == "height"
     normals = np.tile([0.0, 0.0, 1.0], (len(radii), 1)) if flat else surface.gradient(centres, level=level)
     normals = space.turn(normals)
@@ -87,6 +92,8 @@ def _rings(surface: Model, centres: np.ndarray, radii: np.ndarray, space: Space,
 def _dots(
     points: np.ndarray, colors: np.ndarray, space: Space, size: float, normals: np.ndarray | None = None
 ) -> Layer:
+    """A layer of (n, 3) points in the input's coordinates, with (3,) or (n, 3) uint8 colours."""
+
     def cloud(most: int) -> pv.PolyData:
         rows = _some(len(points), most)
         result = pv.PolyData(space.to_scene(points[rows]))
@@ -102,6 +109,7 @@ def _dots(
 
 
 def lines(paths: np.ndarray, color: np.ndarray, total: int) -> Layer:
+    """A layer of (k, length, 3) polylines in the scene, with one (3,) uint8 colour."""
     count, length = paths.shape[:2]
     drawn = pv.PolyData()
     if count:
@@ -112,11 +120,12 @@ def lines(paths: np.ndarray, color: np.ndarray, total: int) -> Layer:
 
 
 def _some(count: int, most: int) -> np.ndarray:
-    """At most `most` rows, at random because every nth would follow a scanner's pattern."""
+    """The indices of at most `most` rows. They are random, since every nth would show a scanner's pattern."""
     if count <= most:
         return np.arange(count)
     return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
 
 def as_bytes(color: str) -> np.ndarray:
+    """The (3,) uint8 RGB of a colour such as "#5cc8ff"."""
     return np.array(ImageColor.getrgb(color), np.uint8)

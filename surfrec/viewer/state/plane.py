@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-_MARGIN = 0.06
+_MARGIN = 0.06  # scene lengths by which the slice reaches beyond the data's box
 
 Vector = tuple[float, float, float]
 Rectangle = tuple[float, float, float, float]
@@ -14,7 +14,7 @@ Rectangle = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class Plane:
-    """The points p with `normal . p = offset`, as far as they are near the box of half-sides `half`.
+    """The plane `normal . p = offset`, cut to a rectangle round the data's box, whose half-sides are `half`.
 
     `name` is "x", "y" or "z" when it is square to that axis, and otherwise "view".
     """
@@ -44,10 +44,11 @@ class Plane:
 
     @property
     def _reach(self) -> np.ndarray:
+        """(3,) how far the box and its margin reach from the origin along each of `axes`."""
         return np.abs(self.axes) @ np.array(self.half) + _MARGIN
 
     def corners(self, part: Rectangle) -> np.ndarray:
-        """(4, 3), in order round the rectangle."""
+        """The (4, 3) corners of a rectangle in the plane, in order round it."""
         left, right, low, high = part
         return self.place(np.array([[left, low], [right, low], [right, high], [left, high]]))
 

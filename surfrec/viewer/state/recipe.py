@@ -11,7 +11,12 @@ from surfrec.settings import Choice, Settings
 
 @dataclass(frozen=True)
 class Recipe:
-    """`inputs` are clouds, or one model if it is `fitted`. `others` are flags that the viewer keeps."""
+    """The inputs and options of a fit.
+
+    Attributes:
+        inputs: the files of clouds, or of one model if `fitted`.
+        others: the name and value of each flag that the viewer passes on and never changes.
+    """
 
     inputs: tuple[str, ...]
     fitted: bool = False
@@ -21,6 +26,7 @@ class Recipe:
     others: tuple[tuple[str, Any], ...] = ()
 
     def words(self, *last: str) -> list[str]:
+        """The command as a list of arguments, ending with `last`. Options at their defaults are left out."""
         options = [
             (each.name, value)
             for group in (self.choice, self.settings)
@@ -35,7 +41,7 @@ class Recipe:
         return [*words, *last]
 
     def command(self, *last: str) -> str:
-        """For this system's shell."""
+        """The command as one line, quoted for this system's shell."""
         return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(self.words(*last))
 
 

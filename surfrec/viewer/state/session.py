@@ -22,7 +22,7 @@ from surfrec.viewer.start import AXES, COLORINGS, Start
 from surfrec.viewer.state.bare import NO_FIELD, Bare
 from surfrec.viewer.state.deviation import Reference
 from surfrec.viewer.state.faces import Faces
-from surfrec.viewer.state.keep import reserved, title_of
+from surfrec.viewer.state.file_names import reserved, title_of
 from surfrec.viewer.state.layers import Layer, build_layer, wireframe
 from surfrec.viewer.state.plane import Plane
 from surfrec.viewer.state.shape import Shape
@@ -33,12 +33,12 @@ if TYPE_CHECKING:
     from surfrec.model.solid import SolidModel
 
 DRAFT_TRIANGLES, MOST_TRIANGLES = 60_000, 10_000_000
-ISO_STEPS = 50
+ISO_STEPS = 50  # positions of the iso-value slider on each side of zero
 _SURVEYS = (".las", ".laz", ".e57", ".ptx", ".pts")
 
 
 class Probe(NamedTuple):
-    """What was found at a click: the input's coordinates, the field, and the measures known there."""
+    """A click's (3,) position in the input's coordinates, and the field, error and deviation there."""
 
     position: np.ndarray
     field: float
@@ -53,9 +53,9 @@ class Session:
         draft: a coarse copy of a large `shape`, for drawing while things move.
         faces: the CAD solid, once it has been asked for and made.
         fitted: false for a bare cloud or mesh, which has no field.
-        front: the direction that the scanner saw it from, or zeros.
-        ruler: up to two places in the input's coordinates, between which the distance is shown.
-        message: a line for the user, and `alarmed`, whether it reports a failure.
+        front: the (3,) direction that the scanner saw it from, or zeros.
+        ruler: up to two (3,) points in the input's coordinates, between which the distance is shown.
+        message, alarmed: a line for the user, and whether it reports a failure or a warning.
     """
 
     def __init__(
@@ -117,13 +117,13 @@ class Session:
             self.toggle(name)
 
     def as_start(self) -> Start:
-        """For another fit of the same points to look like this one."""
+        """The opening state that makes another fit of the same points look like this one."""
         coloring = self.coloring if self.fitted and self.coloring != "faces" else None
         layers = tuple(sorted(self.shown)) if self.fitted else Start.layers
         return Start(coloring, layers, up=self.up, size=self.size)
 
     def field(self, points: np.ndarray) -> np.ndarray:
-        """The values at the chosen level, at points in the input's coordinates."""
+        """The (...) values of the chosen level at (..., 3) points in the input's coordinates."""
         return self.surface.shown(points, self.level)
 
     def say(self, message: str, alarmed: bool = False) -> None:
@@ -155,7 +155,7 @@ class Session:
             self._submit("finding faces", self._find_faces, partial(setattr, self, "faces"))
 
     def next_coloring(self) -> None:
-        """Faces take long to find, so they come round only once they have been asked for."""
+        """Cycle through the colourings. Faces are slow to find, so they are skipped until they are found."""
         names = [name for name in self.colorings if name != "faces" or self.faces or name == self.coloring]
         self.coloring = names[(names.index(self.coloring) + 1) % len(names)]
 
@@ -244,7 +244,7 @@ class Session:
         self._rebuild("wireframe")
 
     def prepare_draft(self) -> None:
-        """Start on the coarse copy of a large mesh. If there can be none, the mesh itself is drawn."""
+        """Start making the coarse copy of a large mesh. If that fails, the full mesh is always drawn."""
         if self.large and (fine := self.shape):
             coarse = self._mesher(True) if (made := self.draft) is None else lambda: made
             keep = partial(setattr, self, "draft")
@@ -257,6 +257,7 @@ class Session:
         )
 
     def _mesher(self, draft: bool) -> Callable[[], Shape]:
+        """A job that meshes the chosen level set, coarsely for a `draft`."""
         options = self._options(draft)
         kept = self._fitted if options.level is None and not options.iso else {}
 
@@ -270,6 +271,8 @@ class Session:
         return work
 
     def _request(self, draft: bool) -> None:
+        """Start meshing the chosen level set. A `draft` is followed by the full mesh."""
+
         def done(shape: Shape) -> None:
             self.shape = shape
             if draft:
@@ -338,18 +341,18 @@ class Session:
         self._submit(f"exporting {suffix.upper()}", work, done)
 
     def _cut(self) -> tuple[str, float | None]:
-        """The slice's axis and place, if it has an axis; else the middle in z."""
+        """The axis and coordinate of the section to export: the slice's, or z and None for the middle."""
         if (plane := self.plane) is None or plane.name not in AXES:
             return "z", None
         return plane.name, float(self.space.to_world(plane.offset * plane.axes[2])[AXES.index(plane.name)])
 
     def measure(self, point: np.ndarray | None) -> None:
-        """Put an end of the ruler at a point of the scene."""
+        """Put an end of the ruler at a (3,) point of the scene."""
         if point is not None:
             self.ruler, self.probe = [*self.ruler[: len(self.ruler) % 2], self.space.to_world(point)], None
 
     def probe_at(self, point: np.ndarray | None, on_surface: bool) -> None:
-        """Measure at a point of the scene, or forget the last measurement."""
+        """Measure at a (3,) point of the scene. None clears the last measurement."""
         if point is None:
             self.probe = None
             return

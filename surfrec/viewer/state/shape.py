@@ -17,12 +17,13 @@ from surfrec.viewer.palette import NO_DATA, PLAIN, Scale, round_up
 from surfrec.viewer.state.deviation import Reference
 from surfrec.viewer.state.space import Space
 
-_RESOLUTION = 1e-7  # of the model's size: single precision can tell no smaller error
-_FAULT, _FINE = 5, 0.25  # the error that is drawn red: so many noise levels, or this share of the spacing
-_NOISIEST = 0.6  # of the error that a tenth of the surface exceeds
-_BLUR, _SEEN = 4, 0.5  # rounds of averaging; the share of a neighbourhood that must have data
-_CREASE = 40  # degrees
-_MOST_SPLIT = 1_000_000  # triangles, beyond which a blurred crease is thinner than a pixel unless zoomed
+_RESOLUTION = 1e-7  # the smallest error that float32 resolves, as a share of the model's size
+_FAULT, _FINE = 5, 0.25  # red is an error of this many times the noise, or this share of the spacing if more
+_NOISIEST = 0.6  # the noise is taken as at least this share of the errors' 90th percentile
+_BLUR = 4  # rounds of averaging the error over neighbouring vertices
+_SEEN = 0.5  # the share of a vertex's neighbourhood that must have data for it to show an error
+_CREASE = 40  # degrees; shading is split along sharper edges
+_MOST_SPLIT = 1_000_000  # triangles; in a larger mesh a blurred crease is under a pixel wide, and is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,8 @@ class Shape:
 
     Attributes:
         drawn: the mesh in the scene, with normals.
-        rows: the extraction's vertex for each drawn one.
-        values: what "error" and "deviation" are at each drawn vertex, where they are known.
+        rows: (n,) the extraction's vertex for each drawn vertex.
+        values: (n,) "error" and "deviation" at the drawn vertices, for those that were measured.
         scales: the colour scale for each of `values`.
     """
 
@@ -62,7 +63,7 @@ class Shape:
         )
 
     def standing_in_for(self, fine: "Shape") -> "Shape":
-        """This coarse shape with a finer one's values, since its own errors are mostly its coarseness."""
+        """This coarse shape, coloured by a finer one's values. Its own errors only show its coarseness."""
         some = slice(None, None, max(1, fine.triangles // self.triangles // 4))
         tree = PointTree(np.ascontiguousarray(fine.drawn.points[some]))
         near = tree.nearest(np.array(self.drawn.points), 1)[0][:, 0]
@@ -79,7 +80,7 @@ class Shape:
         return len(self.extraction.mesh.faces)
 
     def colors(self, coloring: str) -> np.ndarray:
-        """(n, 3) uint8. Plain where there is nothing to colour by."""
+        """The (n, 3) uint8 colour of each drawn vertex; plain if the colouring has no values."""
         mesh = self.extraction.mesh
         if coloring in self.values:
             return self.scales[coloring].paint(self.values[coloring])
@@ -89,12 +90,12 @@ class Shape:
         return np.tile(np.array(PLAIN, np.uint8), (len(self.rows), 1))
 
     def facing(self) -> np.ndarray:
-        """The mean normal: zero for a closed surface, and towards the scanner for a single scan."""
+        """The (3,) mean normal: zero for a closed surface, and towards the scanner for a single scan."""
         return np.asarray(self.drawn.point_data["Normals"]).mean(axis=0, dtype=np.float64)
 
 
 def _smoothed(error: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """The mean round each vertex. Its own nearest point's error is mostly that one point's noise."""
+    """The (n,) vertex errors, averaged over neighbours. One vertex's error is mostly one point's noise."""
     known, corners = np.isfinite(error), np.ravel(faces)
     starts = np.arange(0, len(corners) + 1, 3)
     fans = csr_array((np.ones(len(corners), np.float32), corners, starts), (len(faces), len(error)))
@@ -106,7 +107,7 @@ def _smoothed(error: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def shaded(mesh: pv.PolyData) -> tuple[pv.PolyData, np.ndarray]:
-    """The mesh with normals, split along creases so that they look sharp, and each vertex's origin."""
+    """The mesh with normals, split along creases to look sharp; and the (n,) source of each vertex."""
     rows: np.ndarray = np.arange(mesh.n_points, dtype=np.int32)
     if mesh.n_cells > _MOST_SPLIT:
         normals: Any = vtkTriangleMeshPointNormals()

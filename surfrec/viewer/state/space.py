@@ -8,13 +8,14 @@ from surfrec.errors import SurfrecError
 from surfrec.model.base import Model
 from surfrec.viewer.palette import round_up
 
-_FLATTEST, _STEEPEST = 0.02, 1.0  # relief over width, between which heights are drawn as they are
-_SQUEEZED, _STRETCHED = 0.3, 0.1  # and what they are brought to otherwise
+# Ratios of a height field's range of heights to its width.
+_FLATTEST, _STEEPEST = 0.02, 1.0  # between these, heights are drawn true to scale
+_SQUEEZED, _STRETCHED = 0.3, 0.1  # steeper and flatter fields are scaled to these
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Centred on the data and of about unit size, because OpenGL works in single precision.
+    """Scene coordinates: centred on the data and of unit size, since OpenGL works in single precision.
 
     Attributes:
         centre: (3,) the input's coordinates of the scene's origin.
@@ -41,19 +42,21 @@ class Space:
         return cls((low + high) / 2, unit, sides / unit / 2, float(stretch[2]))
 
     def to_scene(self, points: np.ndarray) -> np.ndarray:
+        """The float32 scene coordinates of (..., 3) points in the input's."""
         return ((points - self.centre) / self.unit).astype(np.float32)
 
     def to_world(self, points: np.ndarray) -> np.ndarray:
+        """The input's coordinates of (..., 3) points in the scene."""
         return points * self.unit + self.centre
 
     def turn(self, normals: np.ndarray) -> np.ndarray:
-        """The scene's unit normals for the input's."""
+        """The unit normals in the scene, whose z may be stretched, for (..., 3) normals of the input."""
         turned = normals * (self.unit / self.unit[0])
         return turned / np.maximum(np.linalg.norm(turned, axis=-1, keepdims=True), 1e-30)
 
 
 def sensible_z_scale(sides: np.ndarray) -> float:
-    """A round factor for the heights in a box: 1, unless the relief would look flat or like a needle."""
+    """A round factor for the heights in a box of (3,) sides: 1, unless it is very flat or very tall."""
     relief = float(sides[2] / sides[:2].max())
     if relief < 1e-9 or _FLATTEST <= relief <= _STEEPEST:
         return 1.0

@@ -1,7 +1,7 @@
 """The event loop.
 
-VTK's own draws a frame for every event and cannot be interrupted. This one takes all waiting events
-before it draws, and draws drafts while things move if a full frame is slow.
+VTK's loop draws a frame for every event and cannot be interrupted. This one handles all waiting events
+before it draws. If a full frame is slow, it draws coarse drafts while the user is moving things.
 """
 
 import time
@@ -15,9 +15,9 @@ from surfrec.viewer.window.mouse import Mouse
 if TYPE_CHECKING:
     from surfrec.viewer.window.window import Window
 
-_SLOW_FRAME = 0.05  # seconds
-_REST = 0.3  # seconds without motion before a draft is drawn in full; longer when that holds things up
-_NAP = 0.008
+_SLOW_FRAME = 0.05  # seconds; if a full frame takes longer, drafts are used
+_REST = 0.3  # seconds without motion before a full frame replaces a draft; up to 4 times this for slow frames
+_NAP = 0.008  # seconds to sleep when there is nothing to draw
 
 
 class Loop:
@@ -44,6 +44,7 @@ class Loop:
         self._editor.finish()
 
     def turn(self) -> None:
+        """Handle the waiting events and finished jobs, and draw once if anything changed."""
         self._interactor.ProcessEvents()
         self._open &= not self._interactor.GetDone()  # macOS sends no ExitEvent for the close button
         while self._waiting and self._open:
@@ -53,6 +54,7 @@ class Loop:
             time.sleep(_NAP)
 
     def _draw(self) -> bool:
+        """Draw a draft or a full frame if one is due, and say whether one was."""
         started = time.perf_counter()
         moving = started - self._moved < _REST * min(max(2 * self._frame_seconds, 1), 4)
         if not self._stale and (moving or not self._drafted):
@@ -61,7 +63,7 @@ class Loop:
         self._window.draw(self._drafted)
         if not self._drafted:
             self._frame_seconds = time.perf_counter() - started
-        else:  # the time spent drawing is not rest
+        else:  # time spent drawing does not count as time without motion
             self._moved += time.perf_counter() - started
         return True
 
@@ -74,7 +76,7 @@ class Loop:
         def note(caller: Any, event: str) -> None:
             at, key = np.array(interactor.GetEventPosition(), float), interactor.GetKeySym() or ""
             held = bool(interactor.GetShiftKey()), bool(interactor.GetControlKey())
-            drawing = self._editor.tool in ("lasso", "cut")  # which needs every point of the way
+            drawing = self._editor.tool in ("lasso", "cut")  # a lasso needs every move; others, the last
             if event == "MouseMoveEvent" and self._waiting and self._waiting[-1][0] == event and not drawing:
                 self._waiting.pop()
             self._waiting.append((event, at, key.lower(), *held))
@@ -109,7 +111,7 @@ class Loop:
         elif "Release" in event:
             self._mouse.release()
         elif "Button" in event:
-            if self._editor.tool != "box":  # whose hint is needed to the end
+            if self._editor.tool != "box":  # the box's hint stays, since it says how to finish
                 self._editor.session.dismiss()
             self._mouse.press(at, panning=shift or "Left" not in event, pushing=control)
         self._stale, self._moved = True, time.perf_counter()

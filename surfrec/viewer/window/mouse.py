@@ -10,10 +10,10 @@ if TYPE_CHECKING:
 
 _CLICK = 4  # pixels that a click may wander
 _GRIP = 14  # pixels within which a handle is caught
-_NOTCH = 1.25
+_NOTCH = 1.25  # the zoom for one notch of the wheel
 
 Drag = Callable[[np.ndarray, np.ndarray], None]
-"""Told where the pointer is, and how far it has just moved."""
+"""Called with the pointer's (2,) position and its (2,) last step, in pixels."""
 
 
 class Mouse:
@@ -24,6 +24,7 @@ class Mouse:
         self._clicking = False
 
     def press(self, at: np.ndarray, *, panning: bool, pushing: bool) -> None:
+        """Decide what the drag will do: `panning` moves the camera, and `pushing` moves the slice."""
         self._last, self._clicking = at, False
         if at[0] >= self._window.view_width:
             self._drag = None if panning else self._press_panel(at)
@@ -39,7 +40,7 @@ class Mouse:
             self._drag, self._clicking = lambda at, step: self._camera.orbit(step), True
 
     def move(self, at: np.ndarray) -> bool:
-        """Say whether anything was dragged."""
+        """Continue the drag, if there is one, and say whether it changed anything."""
         step = at - self._last
         if self._drag is None or np.abs(step).max() <= _CLICK * self._clicking:
             return False
@@ -83,7 +84,7 @@ class Mouse:
         return bool(np.linalg.norm(handles - at, axis=1).min() <= _GRIP)
 
     def _push(self, at: np.ndarray, step: np.ndarray) -> None:
-        """Move the slice so that it follows the pointer, or with its upward motion when seen face on."""
+        """Move the slice along its normal with the pointer. Seen face on, it follows vertical motion."""
         if plane := self._editor.session.plane:
             origin, tip = self._camera.to_pixels(np.array([np.zeros(3), plane.axes[2]]))
             along = tip - origin

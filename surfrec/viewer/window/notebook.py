@@ -1,4 +1,4 @@
-"""Showing a session in a notebook's cell: to turn and zoom if PyVista has trame, and else as a picture."""
+"""Showing a session in a notebook's cell: interactively if trame is installed, and otherwise as a picture."""
 
 import sys
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ def show_in_cell(session: "Session") -> None:
 
 
 def _widget(session: "Session") -> Any:
-    """The browser draws it, so the kernel needs no display, and no port has to be forwarded."""
+    """An interactive view. The browser draws it, so the kernel needs no display or forwarded port."""
     import numpy as np
     import pyvista as pv
     from matplotlib.colors import ListedColormap
@@ -66,7 +66,7 @@ def _widget(session: "Session") -> Any:
         viewpoint(session.up, shape.facing()), session.up, np.asarray(shape.drawn.points)
     )
     plotter.camera_set = True
-    # The browser's view is always in perspective, so the distance has to give the same size.
+    # The browser's view is always in perspective, so move the camera until the model fills it as before.
     camera = plotter.camera
     camera.Dolly(camera.distance * np.tan(np.radians(camera.view_angle / 2)) / camera.parallel_scale)
     plotter.reset_camera_clipping_range()
@@ -76,9 +76,10 @@ def _widget(session: "Session") -> Any:
 
 @contextmanager
 def _offline(settings: Any) -> Iterator[None]:
-    """PyVista's trame server downloads VTK.wasm if it can import vtklocal, though this view does not use it.
+    """A block in which PyVista's trame server downloads nothing.
 
-    So the scene is exported by a server of our own, which starts without that.
+    The server fetches VTK.wasm if it can import vtklocal, which this view does not use. So that module is
+    hidden, and a server of another name is started.
     """
     name, module = settings.jupyter_server_name, "trame.widgets.vtklocal"
     modules: dict[str, Any] = sys.modules

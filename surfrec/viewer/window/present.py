@@ -33,7 +33,7 @@ def present(editor: Editor, screenshot: PathLike | None) -> None:
 
 @contextmanager
 def _collecting_garbage() -> Iterator[None]:
-    """The command line turns the collector off, but a window lives long and its frames make cycles."""
+    """Turn on the garbage collector, which the command turns off. Every frame leaves reference cycles."""
     was_on = gc.isenabled()
     gc.enable()
     try:

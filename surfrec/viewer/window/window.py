@@ -16,21 +16,21 @@ from surfrec.viewer.panel.canvas import Control
 from surfrec.viewer.panel.cards import help_card, message_card, probe_card
 from surfrec.viewer.panel.panel import panel_for
 from surfrec.viewer.scene.actors import Overlay
-from surfrec.viewer.scene.scene import Scene
 from surfrec.viewer.scene.tools import Tools
+from surfrec.viewer.scene.view import SceneView
 from surfrec.viewer.state.editor import Editor
-from surfrec.viewer.state.keep import reserved
+from surfrec.viewer.state.file_names import reserved
 from surfrec.viewer.state.session import Session
 
-_MARGIN = 16
+_MARGIN = 16  # points between a card and the view's edge
 
 
 class Window:
     """Draws a session, and those that an `editor` replaces it with.
 
     Attributes:
-        controls: the panel's, as last drawn.
-        view_width: the pixels to the left of the panel.
+        controls: the panel's clickable boxes, as last drawn.
+        view_width: the width of the 3D view in pixels. The panel is to its right.
     """
 
     def __init__(self, session: Session, *, off_screen: bool, editor: Editor | None = None) -> None:
@@ -49,7 +49,7 @@ class Window:
         self._side = vtkRenderer()
         self._side.SetBackground(pv.Color(PANEL).float_rgb)
         self._window.AddRenderer(self._side)
-        self.scene = Scene(session, self._view)
+        self.scene = SceneView(session, self._view)
         self.tools = Tools(self.editor, self._view, self.scene.camera)
         self._panel = Overlay(self._side)
         self._help, self._probe, self._message = (Overlay(self._view) for _ in range(3))
@@ -66,7 +66,7 @@ class Window:
         return max(width, 2), max(height, 1)
 
     def on_panel(self, pixel: np.ndarray) -> tuple[float, float]:
-        """A pixel of the window, in the panel's points."""
+        """The panel's coordinates, in points, of a (2,) pixel of the window."""
         return (pixel[0] - self.view_width) / self.zoom, (self.size[1] - pixel[1]) / self.zoom
 
     def _lay_out(self) -> None:
@@ -102,12 +102,12 @@ class Window:
         self._window.Render()
 
     def picture(self) -> Image.Image:
-        """The window, once all work in hand is done."""
+        """A picture of the window, once the session's jobs have finished."""
         self.session.worker.finish()
         return self._grab()
 
     def save_picture(self) -> None:
-        """Of the view alone, to a new file in the current folder."""
+        """Write the 3D view, without the panel, to a new PNG file in the current folder."""
         self.session.say("")
         picture = self._grab().crop((0, 0, self.view_width, self.size[1]))
         try:

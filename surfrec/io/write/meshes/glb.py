@@ -38,6 +38,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
 
 
 def _document(output: MeshOutput) -> dict[str, Any]:
+    """The file's JSON part. The binary part that it describes holds faces, vertices and then colours."""
     mesh = output.mesh
     with np.errstate(over="ignore"):
         low, high = (corner.astype(np.float32).tolist() for corner in output.bounds())

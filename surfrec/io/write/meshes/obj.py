@@ -14,7 +14,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
         if colors is None:
             file.write(text_rows("v %r %r %r\n", points))
         else:
-            # Slightly high, so that readers which truncate and readers which round get the same byte.
+            # Adding 0.05 makes readers that truncate and readers that round get the same byte back.
             shades = np.minimum((np.asarray(colors[rows]) + 0.05) / 255, 1)
             file.write(text_rows("v %r %r %r %.4f %.4f %.4f\n", np.hstack([points, shades])))
     for faces in output.faces():

@@ -11,5 +11,5 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
         file.write(text_rows("%r %r %r\n", points))
     for faces in output.faces():
         file.write(text_rows("3 %d %d %d\n", faces))
-    # Last, where readers that do not know comments never reach them.
+    # Comments go last, so that a reader that does not understand them stops before it meets them.
     file.write("".join(f"# {line}\n" for line in output.comments()).encode("ascii"))

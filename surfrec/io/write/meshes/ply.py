@@ -50,6 +50,6 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
 
 
 def _opaque(rows: np.ndarray, dtype: str) -> np.ndarray:
-    """Each row of three as one item of raw bytes."""
+    """A (k, 3) array as (k,) items of raw bytes."""
     rows = np.ascontiguousarray(rows, dtype)
     return rows.view(f"V{3 * rows.itemsize}")[:, 0]

@@ -9,9 +9,9 @@ from surfrec.io.write.output import MeshOutput
 
 
 def single_triangles(output: MeshOutput) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Slices of faces with their float32 corners (k, 3, 3) and unit normals (k, 3).
+    """(k, 3) faces at a time, with their float32 corners (k, 3, 3) and unit normals (k, 3).
 
-    Once exhausted, it has noted how many triangles have no area after rounding.
+    After the last of them, a note in `output` counts the triangles that rounding has left with no area.
     """
     collapsed = 0
     for faces in output.faces():

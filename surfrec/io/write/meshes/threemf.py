@@ -45,7 +45,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
 
 def _model(output: MeshOutput) -> Iterator[bytes]:
     if not topology(*output.arrays()).watertight:
-        # The specification has type="surface" for this, but PrusaSlicer refuses a file with nothing else.
+        # An open mesh is still written as type="model". PrusaSlicer refuses the proper type, "surface".
         output.notes.append("the mesh is not watertight, so a slicer will have to repair it")
     name = xml_text(output.name or "surface")
     lines = [
@@ -61,7 +61,7 @@ def _model(output: MeshOutput) -> Iterator[bytes]:
     lines.append(f'<resources><object id="1" type="model" name="{name}"><mesh><vertices>\n')
     yield "\n".join(lines).encode()
     for _, points in output.vertices():
-        with np.errstate(over="ignore"):  # reported below, with the triangles
+        with np.errstate(over="ignore"):  # single_triangles reports an overflow below
             rounded = points.astype(np.float32)
         yield text_rows('<vertex x="%.9g" y="%.9g" z="%.9g"/>\n', rounded)
     yield b"</vertices><triangles>\n"

@@ -17,6 +17,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
     blocks: list[tuple[int, str, Iterable[np.ndarray]]] = []
 
     def array(name: str, kind: str, rows: int, width: int, slices: Iterable[np.ndarray]) -> str:
+        """The XML tag of a (rows, width) array, whose slices are queued for the end of the file."""
         offset = sum(8 + size for size, _, _ in blocks)
         blocks.append((rows * width * np.dtype(_TYPES[kind]).itemsize, _TYPES[kind], slices))
         return (

@@ -11,7 +11,7 @@ from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
 from surfrec.io.write.formats import SECTION_FORMATS, format_of
 from surfrec.io.write.save import Saved
 
-# Right, up and toward the viewer, for the side, front and top views.
+# For each section axis, the drawing's directions as rows: right, up, and towards the viewer.
 _VIEWS = {
     "x": np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]),
     "y": np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
@@ -21,7 +21,7 @@ _VIEWS = {
 
 @dataclass(frozen=True)
 class DrawingLayer:
-    """One plane as drawn: its polylines in the view's frame, and whether each is closed."""
+    """One plane as drawn: its (k, 3) polylines along the axes of `_VIEWS`, and whether each is closed."""
 
     label: str
     polylines: list[tuple[np.ndarray, bool]]

@@ -20,7 +20,7 @@ from surfrec.units import factor
 
 _SI_PREFIXES = {"um": ".MICRO.", "mm": ".MILLI.", "cm": ".CENTI.", "m": "$", "km": ".KILO."}
 _CONVERTED = {"in": "INCH", "ft": "FOOT"}
-_TOLERANCE_MM = 1e-6
+_TOLERANCE_MM = 1e-6  # the accuracy that the file states
 _XYZ = "(%.16E,%.16E,%.16E)"  # STEP requires a decimal point in every real number
 
 
@@ -36,7 +36,7 @@ class _Entities:
         return f"#{self._count}"
 
     def many(self, pattern: str, *columns: np.ndarray) -> np.ndarray:
-        """An entity for each row of the (k,) or (k, j) `columns`, which fill in `pattern`."""
+        """Write an entity for each row of the (k,) or (k, j) `columns`, and return their (k,) numbers."""
         numbers = self._count + 1 + np.arange(len(columns[0]))
         self._count += len(numbers)
         for start in range(0, len(numbers), ROWS):
@@ -51,7 +51,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
     points, faces = _prepared(output)
     shells = find_shells(points, faces)
     for shell in shells:
-        # A cavity too is written facing outward, and then used reversed.
+        # Every closed shell is written facing outward. A cavity refers to its shell with the sense reversed.
         if shell.closed and shell.volume < 0:
             faces[shell.rows] = faces[shell.rows, ::-1]
     if inverted := sum(shell.inside_out for shell in shells):
@@ -69,7 +69,7 @@ def write(file: BinaryIO, output: MeshOutput) -> None:
 
 
 def header(about: str, name: str, coordinates: FileCoordinates) -> bytes:
-    """A file up to its first entity. The `name` is already quoted."""
+    """The file's text before its first entity. `name` is already quoted."""
     about += f", offset {coordinates.offset_text}" * bool(coordinates.offset)
     lines = [
         "ISO-10303-21",
@@ -84,7 +84,7 @@ def header(about: str, name: str, coordinates: FileCoordinates) -> bytes:
 
 
 def _prepared(output: MeshOutput) -> tuple[np.ndarray, np.ndarray]:
-    """The used vertices in file coordinates and the faces, decimated if need be, and fit for a B-rep."""
+    """The (n, 3) used vertices in file coordinates and the (m, 3) faces, checked and perhaps decimated."""
     points, faces = output.arrays()
     state = topology(points, faces)
     if not state.manifold or state.inconsistent_edges:
@@ -122,6 +122,7 @@ def _prepared(output: MeshOutput) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _context(out: _Entities, unit: str) -> str:
+    """Write the units and the accuracy, and return the reference to them."""
     length = out.one(f"(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT({_SI_PREFIXES.get(unit, '.MILLI.')},.METRE.))")
     if unit in _CONVERTED:
         size = out.one(f"LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE({factor(unit, 'mm')!r}),{length})")
@@ -142,6 +143,8 @@ def _context(out: _Entities, unit: str) -> str:
 
 
 def _faces(out: _Entities, points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Write (n, 3) points and (m, 3) triangles, and return the (m,) entity number of each face."""
+
     def directions(vectors: np.ndarray) -> np.ndarray:
         return out.many(f"DIRECTION('',{_XYZ})", vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
@@ -166,12 +169,12 @@ def _faces(out: _Entities, points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def _listed(references: list[str]) -> str:
-    """An aggregate, on lines short enough for any parser."""
+    """A STEP list of references, on lines short enough for any parser."""
     return "(" + ",\n".join(",".join(references[i : i + 8]) for i in range(0, len(references), 8)) + ")"
 
 
 def _bodies(out: _Entities, shells: list[Shell], face: np.ndarray, name: str) -> tuple[list[str], list[str]]:
-    """The solids and the surface models."""
+    """Write the shells, given the (m,) entity numbers of the faces. Returns the solids and the surfaces."""
     written = []
     voids: dict[int, list[str]] = {}
     for shell in shells:
@@ -191,7 +194,7 @@ def _bodies(out: _Entities, shells: list[Shell], face: np.ndarray, name: str) ->
 
 
 def _product(out: _Entities, name: str, context: str, solids: list[str], surfaces: list[str]) -> None:
-    """The part that owns the geometry. Readers find nothing that cannot be reached from one."""
+    """Write the part that owns the geometry. Readers ignore geometry that no part refers to."""
     application = out.one("APPLICATION_CONTEXT('core data for automotive mechanical design processes')")
     out.one(
         f"APPLICATION_PROTOCOL_DEFINITION('international standard','automotive_design',2000,{application})"

@@ -10,6 +10,7 @@ _PRODUCT = re.compile(rb"'Open CASCADE STEP translator[^']*'")
 
 
 def finished(text: bytes, name: str | None, coordinates: FileCoordinates) -> bytes:
+    """The whole file, from the one that Open CASCADE wrote."""
     quoted = step_text(name or "surface")
     data = _PRODUCT.sub(lambda _: quoted.encode("ascii"), text.partition(b"\nDATA;")[2].lstrip())
     return header("solid model", quoted, coordinates) + data

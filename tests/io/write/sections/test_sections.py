@@ -4,35 +4,11 @@ import ezdxf
 import numpy as np
 import pytest
 from lxml import etree
-from shapes import SURVEY, blobs, cube, moved, ring, sheet
+from shapes import SURVEY, area, cube, length, moved, ring, sheet
 
 from surfrec import SurfrecError
 
 AWKWARD = "</title><script>&\n  0\nEOF\n"
-
-
-def area(polygon):
-    x, y = (np.array(polygon)[:, :2] - np.array(polygon)[0, :2]).T
-    return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-
-
-def length(lines):
-    return sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_random_shapes_agree_with_trimesh(seed):
-    mesh, axis = blobs(seed), "xyz"[seed]
-    lines = mesh.section(axis, 0.41).planes[0.41]
-    theirs = mesh.to_trimesh().section(plane_normal=np.eye(3)[seed], plane_origin=[0.41] * 3)
-    assert length(lines) == pytest.approx(theirs.length) and len(lines) == len(theirs.discrete)
-    assert all(np.array_equal(line[0], line[-1]) for line in lines)
-
-
-@pytest.mark.parametrize("at", [-0.5, 0.0, 0.5])
-def test_a_plane_through_vertices_or_faces(at):
-    (line,) = cube(2).section("z", at).planes[at]
-    assert area(line) == 1 and length([line]) == 4 and np.diff(line, axis=0).any(1).all()
 
 
 def test_an_open_mesh_gives_one_open_line(tmp_path):

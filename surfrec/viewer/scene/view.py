@@ -17,13 +17,14 @@ from surfrec.viewer.state.layers import Layer
 from surfrec.viewer.state.session import Session
 from surfrec.viewer.state.shape import Shape
 
-_LIGHTS = (((-0.8, 0.8, 0.9), 0.8), ((0.7, -0.6, 0.7), 0.3), ((0.4, 0.9, -0.5), 0.3))  # from the camera
-_MOVED = 0.05  # of the size
+# Each light's position relative to the camera, and its intensity.
+_LIGHTS = (((-0.8, 0.8, 0.9), 0.8), ((0.7, -0.6, 0.7), 0.3), ((0.4, 0.9, -0.5), 0.3))
+_MOVED = 0.05  # the camera is reset if a refit moves the data's box by this share of its diagonal
 _LOOK = {"interpolation": "phong", "ambient": 0.22, "diffuse": 0.88, "specular": 0.16, "specular_power": 30}
 
 
-class Scene:
-    """The surface, the layers, the slice and the clicked point."""
+class SceneView:
+    """Draws the surface, the layers, the slice and the clicked point."""
 
     def __init__(self, session: Session, renderer: Any) -> None:
         self._session, self._renderer = session, renderer
@@ -32,7 +33,7 @@ class Scene:
             renderer.add_light(pv.Light(position=position, light_type="camera light", intensity=intensity))
         self.camera, self.sheet = Camera(renderer), SliceView(renderer)
         self._pin = add_actor(renderer, color="#ff4fd8", point_size=13, render_points_as_spheres=True)
-        # Each mesh keeps its own actor, so that going to a draft and back uploads nothing.
+        # Each mesh keeps its own actor, so that switching to a draft and back sends nothing to OpenGL again.
         self._actors: dict[int, tuple[pv.PolyData, Any]] = {}
         self._painted: dict[int, str] = {}
         self._cut, self._wider_cut = vtkPlane(), vtkPlane()
@@ -42,7 +43,7 @@ class Scene:
         return float(self._session.surface.info.spacing / self._session.space.unit[0])
 
     def show(self, session: Session) -> None:
-        """Go over to another session. The camera stays, unless the points now lie elsewhere."""
+        """Switch to another session. The camera stays, unless the points now lie elsewhere."""
         old, new, self._session = self._session.space, session.space, session
         if (
             abs(old.to_scene(new.to_world(np.outer([-1, 1], new.half))) - np.outer([-1, 1], old.half)).max()
@@ -63,6 +64,7 @@ class Scene:
         self.look(viewpoint(session.up, front))
 
     def look(self, towards: np.ndarray) -> None:
+        """Fill the view with the slice or the model, seen from the (3,) direction `towards`."""
         session = self._session
         if plane := session.plane:
             points = plane.corners(plane.whole)
@@ -75,7 +77,7 @@ class Scene:
         self.camera.look(towards, session.up, points)
 
     def update(self, draft: bool) -> None:
-        """Follow the session. A `draft` is quicker to draw."""
+        """Make the actors match the session. With `draft`, use the coarse copies, which draw faster."""
         session, held, visible = self._session, set(), set()
         faces = session.faces if session.coloring == "faces" else None
         if session.faces:
@@ -125,7 +127,7 @@ class Scene:
             actor.GetProperty().SetPointSize(size)
             # Small dots are shaded by their normals instead, which shows the shape of a bare cloud.
             actor.GetProperty().SetRenderPointsAsSpheres(bool(size >= 5))
-        actor.SetPosition(-3 * self.camera.pixel * self.camera.direction)  # clear of the surface they lie on
+        actor.SetPosition(-3 * self.camera.pixel * self.camera.direction)  # in front of the surface
         return id(data)
 
     def _place(self, data: pv.PolyData, cut: vtkPlane, **look: Any) -> Any:
@@ -141,14 +143,14 @@ class Scene:
         if plane := session.plane:
             normal = plane.axes[2]
             origin, away = plane.offset * normal, normal if normal @ direction > 0 else -normal
-        else:  # out of the way: removing the planes would make VTK upload every mesh again
+        else:  # move the planes out of sight, since removing them would make VTK upload every mesh again
             origin, away = -100 * direction, direction
         for cut, depth in ((self._cut, 0.0), (self._wider_cut, self._spacing)):
             cut.SetOrigin(origin - depth * away)
             cut.SetNormal(away)
 
     def pick(self, pixel: np.ndarray) -> tuple[np.ndarray | None, bool]:
-        """The point of the surface or slice at a pixel, if any, and whether it is on the surface."""
+        """The (3,) scene point of the surface or slice at a pixel, or None; and if it is on the surface."""
         session, picker = self._session, vtkCellPicker()
         picker.SetTolerance(1e-7)
         picker.PickFromListOn()
@@ -162,7 +164,7 @@ class Scene:
         return (np.array(picker.GetPickPosition()), picker.GetActor() is target) if found else (None, False)
 
     def _triangles_round(self, shape: Shape, pixel: np.ndarray) -> pv.PolyData | None:
-        """Those not wholly to one side of a pixel. VTK's picker would take a second to try millions."""
+        """The triangles whose boxes on the screen hold a pixel. VTK's picker is too slow to try them all."""
         points, faces = np.asarray(shape.drawn.points), shape.drawn.regular_faces
         x, y = self.camera.beside(pixel, points)
         sides = sum(beyond.view(np.uint8) << bit for bit, beyond in enumerate((x < -1, x > 1, y < -1, y > 1)))
