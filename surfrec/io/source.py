@@ -24,7 +24,7 @@ class Source:
 
     @classmethod
     def of(cls, points: Any, normals: Any, columns: str | None, classes: Sequence[int] | None) -> "Source":
-        """From those arguments of `surfrec.fit`."""
+        """The source that these arguments of `surfrec.fit` describe."""
         listed = points if isinstance(points, list | tuple) and points else [points]
         if not all(isinstance(item, str | os.PathLike) for item in listed):
             if columns is not None or classes is not None:
@@ -36,6 +36,7 @@ class Source:
         return cls(listed, columns, classes)
 
     def estimate(self) -> int:
+        """About how many points there are, without reading them."""
         return len(self.cloud.points) if self.cloud is not None else estimate_count(self.paths)
 
     def whole(self) -> Cloud:
@@ -44,7 +45,7 @@ class Source:
         return whole_cloud(self.paths, self.columns, self.classes, sampled=True)
 
     def chunks(self, rows: int) -> Iterator[Cloud]:
-        """As `stream_cloud` gives them."""
+        """The points in clouds of at most `rows` points, as `stream_cloud` gives them."""
         if (cloud := self.cloud) is None:
             yield from stream_cloud(
                 self.paths, rows=rows, columns=self.columns, classes=self.classes, sampled=True

@@ -30,6 +30,7 @@ def read_cloud(
 def whole_cloud(
     files: Sequence[PathLike], columns: str | None, classes: Sequence[int] | None, *, sampled: bool
 ) -> Cloud:
+    """All the files' points as one cloud. `sampled` is as in `Request`."""
     paths = _paths(files)
     clouds = list(_clouds(paths, Request(True, columns, _classes(classes), sampled)))
     filled = [cloud for cloud in clouds if len(cloud.points)]
@@ -113,7 +114,7 @@ def _classes(classes: Sequence[int] | None) -> tuple[int, ...] | None:
 
 
 def _clouds(paths: Sequence[Path], request: Request) -> Iterator[Cloud]:
-    """Every file's blocks in the first stated unit. One of several files may be empty, but not all."""
+    """Every file's blocks, converted to the first unit that a file states. Some file must have points."""
     units, total, complaint = None, 0, ""
     for path in paths:
         converted = False

@@ -1,4 +1,4 @@
-"""Telling files that hold no cloud surfrec can read, so that their numbers are not taken for points."""
+"""Recognising formats that surfrec does not read, so that their numbers are not taken for points."""
 
 import re
 
@@ -12,7 +12,7 @@ _UNPACK = "unpack it first"
 _SPLATS = "export the splats as a plain PLY"
 _COLMAP = "give the points3D file beside it, or the dense fused.ply"
 
-# What each is, what to do about it, its suffixes, and a pattern for its opening in lower case.
+# For each format: its name, advice, its suffixes, and a pattern for the start of its text in lower case.
 _FORMATS = [
     ("a Git LFS pointer, not the data", "run 'git lfs pull'", "", r"\Aversion https://git-lfs"),
     ("a web page, not the data", "download the raw file", "", r"\A<(!doctype html|html)"),
@@ -50,7 +50,7 @@ _FORMATS = [
     ("XML", "export the points as PLY or as a table of x, y, z", ".xml", r"\A<(\?xml|[a-z]+[\s>]+[\s\S]*</)"),
 ]
 _ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
-_MOST_RUNS = 8
+_MOST_RUNS = 8  # a table with more separate runs of index rows is not a mesh
 
 
 def refusal(name: str, suffix: str, start: bytes, text: str) -> str | None:
@@ -62,19 +62,20 @@ def refusal(name: str, suffix: str, start: bytes, text: str) -> str | None:
         return f"is COLMAP's list of cameras or images; {_COLMAP}"
     if start.startswith(_ARCHIVES) or start[257:262] == b"ustar":
         return f"is a compressed archive; {_UNPACK}"
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and suffix not in (".npz", ".3mf"):
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "is a zip archive or a workbook; unpack it, or save the sheet as CSV"
     return None
 
 
 class IndexRuns:
-    """Watches a table for what a mesh in any text format has: a run of rows that number its other lines."""
+    """Recognises a mesh in an unknown text format, by its runs of rows that are indices of the other rows."""
 
     def __init__(self) -> None:
         self._indices = self._others = self._runs = 0
         self._highest, self._last = 0.0, False
 
     def add(self, rows: np.ndarray) -> None:
+        """Count the rows that look like vertex indices among the table's next (n, 3) rows."""
         if not len(rows) or self._runs > _MOST_RUNS:
             return
         whole = np.flatnonzero(rows[:, 2] == np.floor(rows[:, 2]))
@@ -86,7 +87,10 @@ class IndexRuns:
         self._highest, self._last = max(self._highest, rows[found, 1:].max(initial=0)), found[-1]
 
     def make_a_mesh(self, skipped: int) -> bool:
-        """`skipped` lines were not rows. They may be nodes, if the elements have more numbers."""
+        """Whether the rows so far are a mesh's nodes and elements.
+
+        `skipped` counts the lines that were not read as rows. They may be nodes, if elements are wider.
+        """
         nodes = self._others + skipped
         return bool(
             self._runs <= _MOST_RUNS

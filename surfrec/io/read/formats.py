@@ -13,7 +13,7 @@ from surfrec.errors import LocatedError, SurfrecError
 from surfrec.io.archive import starts_as_model
 from surfrec.io.read.foreign import refusal
 from surfrec.io.read.gzipped import unpacked, unpacked_size
-from surfrec.io.read.lines import encoding_of
+from surfrec.io.read.lines import opening_text
 from surfrec.io.read.raw import Raw, Request
 
 _BY_SUFFIX = {f".{name}": name for name in ("ply", "obj", "off", "stl", "pcd", "las", "e57", "ptx", "mat")}
@@ -24,13 +24,15 @@ _BY_SUFFIX |= {
 } | dict.fromkeys((".vtp", ".vtk", ".vtu", ".vts"), "vtp")
 _BY_MAGIC = {b"ASTM-E57": "e57", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"# .PCD": "pcd", b"glTF": "glb"}
 _BY_MAGIC |= {b"LASF": "las"}
+_PLY = r"ply\s+(format|comment)(?![\s\S]*packed_position)"  # but not packed Gaussian splats
 _BY_OPENING = {
-    r"ply\s+(format|comment)(?![\s\S]*packed_position)": "ply",
+    _PLY: "ply",
     r"n(col|row)s\s+\d+\s+n(col|row)s": "grid",
     r"c?n?off\s+\d": "off",
     r"#\s3d\spoint\slist\swith": "colmap",
     r"# vtk datafile|(<\?xml[^>]*>\s*)?<vtkfile": "vtp",
 }
+# Formats that are decoded in a child process, and what an error calls each.
 _ISOLATED = {
     "las": "a LAS or LAZ file",
     "e57": "an E57 file",
@@ -47,15 +49,8 @@ _FOLDERS = {
 }
 _MODULES = {name: f"surfrec.io.read.{folder}.{name}" for folder, names in _FOLDERS.items() for name in names}
 _GZIP = b"\x1f\x8b"
-_BYTES_PER_POINT = {
-    "obj": 60,
-    "stl": 100,
-    "ptx": 45,
-    "e57": 12,
-    "grid": 6,
-    "sweep": 16,
-    "colmap": 60,
-}  # typical, where no count is cheap
+# Typical sizes, for formats whose header has no count of points.
+_BYTES_PER_POINT = {"obj": 60, "stl": 100, "ptx": 45, "e57": 12, "grid": 6, "sweep": 16, "colmap": 60}
 
 
 @contextmanager
@@ -98,7 +93,12 @@ def format_of(path: Path) -> str:
         )
     if start.startswith(_GZIP) and suffix not in (".spz", ".tgz"):
         return "gzipped"
-    text = start.decode(encoding_of(start), "replace").lstrip().lower()
+    # The commonest binary formats are recognised before the text decoder is loaded.
+    if re.match(_PLY.encode(), start):
+        return "ply"
+    if start.startswith(b"PK") and suffix in (".npz", ".3mf"):
+        return _BY_SUFFIX[suffix]
+    text = opening_text(path, len(start)).lstrip().lower()
     for opening, name in _BY_OPENING.items():
         if re.match(opening, text):
             return name
@@ -133,7 +133,7 @@ def rough_count(path: Path) -> int:
     """The number of points that the header claims or, failing that, that the size suggests."""
     name = format_of(path)
     if name == "gzipped":
-        return unpacked_size(path) // 12  # as many as the leanest format holds
+        return unpacked_size(path) // 12  # no format takes fewer bytes a point than three float32
     if name in ("ply", "off", "pcd", "las", "table", "npy", "conf"):
         return int(import_module(_MODULES[name]).count(path))
     return path.stat().st_size // _BYTES_PER_POINT.get(name, 24) + 1

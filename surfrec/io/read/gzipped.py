@@ -12,7 +12,10 @@ from surfrec.errors import SurfrecError
 
 
 def unpacked_size(path: Path) -> int:
-    """The trailer has it modulo 4 GiB, so a large file's is taken to be at least twice its packed size."""
+    """The unpacked size in bytes, from gzip's trailer.
+
+    The trailer holds it modulo 4 GiB, so a large file is assumed to unpack to at least twice its size.
+    """
     size = path.stat().st_size
     with open(path, "rb") as file:
         file.seek(max(size - 4, 0))
@@ -22,6 +25,7 @@ def unpacked_size(path: Path) -> int:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
+    """A temporary file with the unpacked contents, named without the .gz."""
     with tempfile.TemporaryDirectory(prefix="surfrec-", ignore_cleanup_errors=True) as folder:
         plain = Path(folder, path.stem if path.suffix.lower() in (".gz", ".gzip") else path.name)
         try:

@@ -18,7 +18,7 @@ from surfrec.errors import SurfrecError
 from surfrec.io.read.raw import Raw, Request
 
 _STALL_SECONDS = 60  # for one block, plus a second for each megabyte of the file
-_BASE_BYTES, _BYTES_PER_BYTE = 2 << 30, 200
+_BASE_BYTES, _BYTES_PER_BYTE = 2 << 30, 200  # the child's memory limit, and its growth with the file's size
 
 
 def read_isolated(module: str, kind: str, path: Path, request: Request) -> Iterator[Raw]:
@@ -42,7 +42,7 @@ def read_isolated(module: str, kind: str, path: Path, request: Request) -> Itera
 
 
 def _limit_memory(size: int) -> None:
-    """Make an allocation for a damaged length fail, where the system can, rather than fill the memory."""
+    """On Linux, limit this process to `size` bytes, so that a damaged length cannot fill the memory."""
     if sys.platform == "linux":
         import resource
 
@@ -52,7 +52,7 @@ def _limit_memory(size: int) -> None:
 
 
 def serve() -> None:
-    """The child's side: blocks go to standard output, then None."""
+    """The child's loop. It unpickles the request, and pickles each block, then None, to standard output."""
     output = own_output()
     module, path, request = pickle.load(sys.stdin.buffer)
     _limit_memory(_BASE_BYTES + _BYTES_PER_BYTE * path.stat().st_size)
@@ -69,7 +69,7 @@ def serve() -> None:
             message = SurfrecError(f"needs the Python package {error.name}, which is not installed")
         except ImportError as error:
             message = SurfrecError(f"needs a library that does not load here; reinstall it ({error})")
-        faulthandler.cancel_dump_traceback_later()  # waiting for the parent is no stall
+        faulthandler.cancel_dump_traceback_later()  # time spent waiting for the parent does not count
         pickle.dump(message, output, protocol=5)
         output.flush()
         if not isinstance(message, Raw):

@@ -1,6 +1,5 @@
-"""Decoding text files, and turning their lines into numbers."""
+"""Reading a text file's lines, and turning them into numbers."""
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -11,16 +10,10 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.io.read.raw import MAX_HEADER_BYTES
+from surfrec.io.read.text.decoding import open_text
 
 MAX_LINE = 1 << 20
-_MARKS = [  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-# Word processors' minus signs and spaces, marks left by joining files, and the DOS end of file.
+# Word processors' minus signs and spaces, byte-order marks, and the DOS end of file.
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " "}
 _PLAIN |= {"\ufeff": "", "\u200b": "", "\x1a": ""}
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
@@ -28,36 +21,30 @@ _FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards typ
 _WINDOWS_NANS = ("#QNAN", "#SNAN", "#IND", "#INF", "NAN(")
 
 
-def encoding_of(start: bytes) -> str:
-    """The encoding of a file that begins with `start`."""
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
-    if max(even, odd) > len(start[:400]) / 3 and min(even, odd) < 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # numbers are the same in every legacy code page; only titles differ
-    return "utf-8"
+def opening_text(path: Path, size: int) -> str:
+    """The first `size` characters of a text file, with look-alikes of ASCII characters replaced."""
+    with open_text(path) as file:
+        return _plain(file.read(size))
 
 
-def open_text(path: Path) -> TextIO:
-    """Open `path` in the encoding that it shows, with every kind of line end read as one."""
+def header_text(path: Path, binary_line: bytes) -> str:
+    """The start of a PLY or PCD file. The pattern `binary_line` finds the header line of a binary file.
+
+    A binary file is not text, so it gives one character for each byte, and offsets into the result are
+    offsets into the file.
+    """
     with open(path, "rb") as file:
-        encoding = encoding_of(file.read(1 << 16))
-    return open(path, encoding=encoding, errors="replace")
+        start = file.read(MAX_HEADER_BYTES).replace("\xa0".encode(), b"  ")
+    return start.decode("latin-1") if re.search(binary_line, start) else opening_text(path, MAX_HEADER_BYTES)
 
 
-def header_text(path: Path) -> str:
-    """The start of a file whose header is text, with a character for each byte unless it is UTF-16."""
-    with open(path, "rb") as file:
-        start = file.read(MAX_HEADER_BYTES)
-    encoding = encoding_of(start[:16])
-    if encoding.startswith(("utf-16", "utf-32")):
-        return start.decode(encoding, "replace")
-    return start.replace("\xa0".encode(), b"  ").decode("latin-1")
+def _plain(text: str) -> str:
+    """`text` with typographic signs, spaces and full-width characters replaced by ASCII."""
+    if text.isascii() and "\x1a" not in text:
+        return text
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
+    return _FULL_WIDTH.sub(lambda letter: chr(ord(letter[0]) - 0xFEE0), text)
 
 
 def blocks(file: TextIO, size: int = 1 << 20) -> Iterator[str]:
@@ -66,16 +53,11 @@ def blocks(file: TextIO, size: int = 1 << 20) -> Iterator[str]:
         rest = file.readline(MAX_LINE)
         if len(rest) == MAX_LINE:
             raise SurfrecError(f"has a line longer than {MAX_LINE:,} characters, so it is not a point list")
-        text += rest
-        if not text.isascii() or "\x1a" in text:
-            for odd, plain in _PLAIN.items():
-                text = text.replace(odd, plain)
-            text = _FULL_WIDTH.sub(lambda letter: chr(ord(letter[0]) - 0xFEE0), text)
-        yield text.removesuffix("\n")
+        yield _plain(text + rest).removesuffix("\n")
 
 
 class Lines:
-    """The lines of a file that hold something, handed out a counted number at a time."""
+    """The non-blank lines of a file, without their comments, handed out a given number at a time."""
 
     def __init__(self, file: TextIO, comment: str | None = None) -> None:
         self._blocks = blocks(file)
@@ -125,7 +107,10 @@ def number(word: str) -> float | None:
 
 
 def ragged(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray]:
-    """All numbers on non-blank lines of any length, and how many each line has."""
+    """The numbers on n non-blank lines as one flat array, and the (n,) count on each line.
+
+    `what` names the lines in an error.
+    """
     if not lines:
         return np.empty(0), np.empty(0, np.int64)
     try:
@@ -144,7 +129,7 @@ def ragged(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def table(lines: Sequence[str], least: int, what: str) -> np.ndarray:
-    """Non-blank lines of at least `least` numbers each, as wide as the shortest of them."""
+    """An (n, k) array from n non-blank lines, where k is the shortest line's count and at least `least`."""
     values, sizes = ragged(lines, what)
     if not len(sizes):
         return np.empty((0, least))

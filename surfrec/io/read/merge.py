@@ -68,7 +68,7 @@ def _attributes(clouds: Sequence[Cloud]) -> Attributes:
 
 
 def _scanners(clouds: Sequence[Cloud]) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """The distinct viewpoints, and each point's row among them."""
+    """The (s, 3) distinct scanner positions, and each point's (n,) row among them, or None if s is 1."""
     if len(clouds) == 1 or all(cloud.viewpoints is None for cloud in clouds):
         return clouds[0].viewpoints, clouds[0].scans
     rows: dict[bytes, int] = {}
@@ -87,11 +87,11 @@ def in_chunks(clouds: Iterable[Cloud], rows: int) -> Iterator[Cloud]:
     room = rows
     for cloud in clouds:
         start = 0
-        # A full chunk waits for the next point, so that notes that end a file have a chunk to join.
+        # A full chunk is held until another point comes, so that a file's last notes can still join it.
         while start + room < len(cloud.points):
             held.append(select(cloud, slice(start, start + room)))
             cloud, start, room = replace(cloud, dropped=0, notes=()), start + room, rows
-            held = [merge(held)]  # lets the pieces go before the caller works on the chunk
+            held = [merge(held)]  # frees the pieces before the caller works on the chunk
             yield held.pop()
         held.append(select(cloud, slice(start, None)))
         room -= len(cloud.points) - start

@@ -24,7 +24,8 @@ from surfrec.io.read.polygons import triangulate, with_faces
 def as_cloud(data: Any, normals: Any = None, *, finite: bool = True) -> Cloud:
     """A valid cloud from a `Cloud`, an (n, 3) array, or an Open3D, trimesh or PyVista cloud or mesh.
 
-    `normals`, (n, 3), replace any that `data` has. If `finite`, other rows are dropped and counted.
+    `normals`, (n, 3), replace any that `data` has. With `finite`, points that are not finite are
+    dropped and counted.
     The arguments are never modified, but the result may share their memory.
     """
     faces = None
@@ -72,6 +73,7 @@ def _column(values: Any, name: str, count: int) -> np.ndarray:
 
 
 def _triples(values: Any, name: str, count: int | None, dtype: Any) -> np.ndarray:
+    """`values` as a contiguous (count, 3) array, of any length if `count` is None. Masked values are NaN."""
     try:
         array = values.astype(float).filled(np.nan) if hasattr(values, "filled") else np.asarray(values)
         array = array.astype(np.float64) if array.dtype.kind == "O" else array
@@ -91,7 +93,10 @@ def _triples(values: Any, name: str, count: int | None, dtype: Any) -> np.ndarra
 
 
 def unpack(data: Any) -> tuple[Cloud, np.ndarray | None]:
-    """The object's arrays, unchecked, and its triangles if it is a mesh. Anything else is the points."""
+    """An object's arrays as an unchecked cloud, and its (m, 3) triangles if it is a mesh.
+
+    An object of no known library is taken to be the array of points.
+    """
     if isinstance(data, str | os.PathLike):
         raise SurfrecError(f"expected points, not a file name; use read_cloud({str(data)!r})")
     normals = colors = faces = None
@@ -143,6 +148,7 @@ def _tensor(arrays: Any, name: str) -> np.ndarray | None:
 
 
 def _pyvista(data: Any) -> tuple[Any, Any, Any, Any]:
+    """The points, normals, colours and triangles of a PyVista object; None for those it lacks."""
     arrays = data.point_data
     by_name = {name.lower(): name for name in arrays}
     normals = arrays[by_name["normals"]] if "normals" in by_name else arrays.active_normals

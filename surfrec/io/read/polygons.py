@@ -16,7 +16,11 @@ def spans(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def triangulate(points: np.ndarray, corners: np.ndarray, sizes: np.ndarray) -> np.ndarray | None:
-    """(m, 3) int32 triangles for polygons of `sizes` corners each, or None if none has an area."""
+    """(m, 3) int32 triangles that cover some polygons, or None if no polygon has three corners.
+
+    `corners` lists the polygons' rows of the (n, 3) `points`, one polygon after another. Polygon i has
+    `sizes[i]` of them.
+    """
     valid = (corners >= 0) & (corners < len(points))
     if corners.dtype.kind == "f":
         valid &= corners == np.floor(corners)
@@ -48,7 +52,7 @@ def triangulate(points: np.ndarray, corners: np.ndarray, sizes: np.ndarray) -> n
 
 
 def _clip_ears(ring: np.ndarray, normal: np.ndarray) -> np.ndarray | None:
-    """Triangles inside a simple polygon; None for one that crosses itself."""
+    """(k - 2, 3) triangles that cover a polygon of (k, 3) corners; None if it crosses itself."""
     axis = int(abs(normal).argmax())
     ring = ring - ring[0]
     flat = ring[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * ring[:, (axis + 2) % 3]
@@ -75,7 +79,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def normals_from_faces(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Unit normals weighted by corner angle, which does not depend on how a face was cut up."""
+    """(n, 3) unit vertex normals, weighted by corner angle so as not to depend on the triangulation."""
     corners = [points[column] for column in faces.T]
     edges = [_unit(corners[(k + 1) % 3] - corners[k]) for k in range(3)]
     normals = _unit(np.cross(edges[0], edges[1]))
@@ -99,10 +103,10 @@ def _wound_alike(faces: np.ndarray) -> bool:
 def _vertex_normals(
     points: np.ndarray, faces: np.ndarray, stored: np.ndarray | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Unit normals for a mesh's vertices, zero where no face gives one, and a note on any conflict.
+    """(n, 3) unit normals for a mesh's vertices, zero where no face gives one, and a note on any conflict.
 
-    Stored normals may be the exact ones of a CAD surface, so they stay wherever the faces bear them
-    out. In a conflict the faces win, unless their own winding is mixed.
+    Stored normals may be the exact ones of a CAD surface, so they are kept where the faces agree with them.
+    In a conflict the faces win, unless they are not wound consistently.
     """
     derived = normals_from_faces(points, faces)
     if stored is None:

@@ -21,7 +21,7 @@ NAMED_NOTE = "ignored --columns, since the file says what its numbers are"
 
 @dataclass(frozen=True)
 class Request:
-    """The caller's wishes.
+    """What the caller asks of a reader.
 
     With `whole`, all points are kept, so a reader may yield them at once. With `sampled`, a coarse mesh gives
     points on its faces.
@@ -43,7 +43,7 @@ class Raw(Cloud):
     Attributes:
         faces: (m, 3) int32 triangles of a mesh file, which then comes as one block; or None.
         classes: (n,) LAS classes, or None.
-        excluded: (n,) masks of points that the file says are not surface, by what to call those.
+        excluded: (n,) masks of points that the file marks as invalid, keyed by their name in a note.
     """
 
     faces: np.ndarray | None = None
@@ -52,7 +52,7 @@ class Raw(Cloud):
 
 
 def moved_back(raw: Raw, offset: Sequence[Any] | None) -> Raw:
-    """The points where they were before surfrec wrote them relative to `offset`, if it did."""
+    """The block with `offset` added, which surfrec subtracted when it wrote the file. None adds nothing."""
     if offset is None:
         return raw
     try:
@@ -79,7 +79,7 @@ def require_indexable(count: int) -> None:
 
 
 def whole_number(word: str, what: str) -> int:
-    """A count in a header."""
+    """Parse a count in a header. `what` names it in the error."""
     if not (word.isascii() and word.isdigit() and len(word) < 20):
         raise SurfrecError(f"has a damaged header: {what} is {word[:30]!r}, not a count")
     return int(word)

@@ -87,6 +87,7 @@ def _listing(classes: Sequence[int]) -> str:
 
 
 def _cloud(raw: Raw, peak: float, source: str) -> Cloud:
+    """A block with the types of a `Cloud`. `peak` is the largest colour value in the file so far."""
     located = raw.viewpoints is not None and np.isfinite(raw.viewpoints).any()
     attributes = (
         {} if raw.classes is None else {"classification": typed(raw.classes, LABEL)}

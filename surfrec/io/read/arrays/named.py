@@ -19,6 +19,7 @@ from surfrec.io.read.metadata.columns import (
 from surfrec.io.read.polygons import triangulate
 from surfrec.io.read.raw import NAMED_NOTE, Raw, Request
 
+# The names that each array may have, in order of preference.
 _POINTS = "points xyz vertices dsites positions location coords coordinates pointcloud cloud pts verts p v"
 _NORMALS = "normals normal vertexnormals nrm n"
 _COLORS = "colors colours color colour rgb vertexcolors"
@@ -89,6 +90,6 @@ def from_arrays(stored: Mapping[str, Any], request: Request, first_index: int = 
 
 
 def _rows(array: np.ndarray) -> np.ndarray:
-    """One row for each point, from an image of points or from an array stored the other way round."""
+    """An (n, k) array, from one of shape (n, k), (height, width, k) or, for k of 3 or 6, (k, n)."""
     array = array.reshape(-1, array.shape[-1])
     return array.T if len(array) in (3, 6) and array.shape[1] > 12 else array

@@ -17,7 +17,7 @@ from surfrec.errors import SurfrecError
 from surfrec.io.read.arrays.named import from_arrays
 from surfrec.io.read.raw import Raw, Request, require_room
 
-_BEST_RATIO = 1032  # of deflate
+_BEST_RATIO = 1032  # the most that zip's deflate can compress
 # What zipfile, and NumPy's evaluation of a header as a Python literal, raise on damaged input.
 _DAMAGE = (ValueError, TypeError, SyntaxError, EOFError, RuntimeError, OverflowError, LookupError)
 _ARCHIVE_DAMAGE = (tokenize.TokenError, zipfile.BadZipFile, zlib.error)
@@ -35,7 +35,7 @@ def _decoding() -> Iterator[None]:
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
-    """An array's shape and type, once it is seen to fit in `size` bytes."""
+    """An array's shape and type. An array that would not fit in `size` bytes is refused."""
     old = npy_format.read_magic(file) == (1, 0)
     shape, _, dtype = (npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0)(file)
     if not dtype.hasobject:
@@ -44,6 +44,7 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
 
 
 def _array(file: IO[bytes], size: int) -> np.ndarray | None:
+    """The array in an NPY stream of `size` bytes, or None if it holds pickled objects."""
     if _header(file, size)[1].hasobject:
         return None
     file.seek(0)

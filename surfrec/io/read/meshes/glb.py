@@ -25,11 +25,11 @@ _UNREAD = {
     "EXT_meshopt_compression": "meshopt compression",
     "KHR_meshopt_compression": "meshopt compression",
 }
-_INSTANCING = "EXT_mesh_gpu_instancing"  # without which a scene loads, but lacks most of its parts
+_INSTANCING = "EXT_mesh_gpu_instancing"  # files call it optional, but most parts are missing without it
 
 
 def _srgb(colors: np.ndarray) -> np.ndarray:
-    """Colours as scanners store them, from glTF's linear ones."""
+    """(n, 3) uint8 sRGB colours, as scanners store them, from glTF's linear ones."""
     linear = byte_colors(colors, color_peak(colors)) / 255
     shade = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
     return np.rint(255 * shade).astype(np.uint8)

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import blocks, open_text, ragged, table
+from surfrec.io.read.lines import blocks, ragged, table
 from surfrec.io.read.metadata.crs import commented_crs
 from surfrec.io.read.metadata.units import commented_unit
 from surfrec.io.read.polygons import triangulate
 from surfrec.io.read.raw import Raw, Request
+from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
@@ -60,7 +61,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
             owners, picked = np.concatenate(corners)[valid].astype(int), listed[chosen[valid].astype(int)]
             stored = np.column_stack([np.bincount(owners, axis, len(points)) for axis in picked.T])
             if (picked != picked[_first_of(owners, len(points))]).any():
-                stored = None  # one normal for each face: the faces themselves weigh these better
+                stored = None  # a vertex has several normals, so compute its one from the faces
     elif len(listed) and stored is None:
         notes = (f"ignored its {len(listed):,} normals, which do not pair with its {len(points):,} vertices",)
     yield Raw(
@@ -69,7 +70,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
 
 
 def _first_of(owners: np.ndarray, count: int) -> np.ndarray:
-    """For each corner, one and the same corner of its vertex."""
+    """For (c,) corners on the vertices `owners`, a corner of the same vertex that stands for all of them."""
     one = np.zeros(count, np.int64)
     one[owners] = np.arange(len(owners))
     return one[owners]
@@ -90,7 +91,7 @@ def _statements(path: Path) -> Iterator[str]:
 
 
 def _corners(lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each corner's vertex and normal number (0 for none), and each face's number of corners."""
+    """The (c, 2) vertex and normal number of each corner (0 for none), and each face's number of corners."""
     text = "\n".join(lines).replace("//", "/0/")
     width = lines[0].split()[0].count("/") + 1
     words = len(text.split())

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import Lines, open_text, ragged, table
+from surfrec.io.read.lines import Lines, ragged, table
 from surfrec.io.read.metadata.crs import commented_crs
 from surfrec.io.read.metadata.units import commented_unit
 from surfrec.io.read.polygons import spans, triangulate
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
+from surfrec.io.read.text.decoding import open_text
 
 
 def count(path: Path) -> int:
@@ -20,8 +21,9 @@ def count(path: Path) -> int:
 
 
 def _header(lines: Lines, path: Path) -> tuple[str, int, int]:
+    """The letters before "OFF", the number of vertices and the number of faces."""
     line, prefix = lines.header_line().upper(), ""
-    # The keyword is optional, and ModelNet's files run the counts on to it.
+    # The keyword is optional, and ModelNet's files have the counts right after it, as in OFF8 6 0.
     if keyword := re.match(r"([A-Z4]{0,6})OFF\s*", line):
         prefix, line = keyword[1], line[keyword.end() :] or lines.header_line()
     if "4" in prefix or line.startswith("BINARY"):
@@ -51,9 +53,9 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
                 raise SurfrecError("is cut short or damaged: a face has fewer corners than it claims")
             sizes.append(numbers[starts].astype(np.int64))
             corners.append(numbers[spans(starts + 1, sizes[-1])])
-    with open(path, "rb") as tail:
+    with open(path, "rb") as tail:  # surfrec writes its comments at the end
         tail.seek(max(0, path.stat().st_size - 20_000))
-        units = commented_unit(comments := tail.read().decode("latin-1"))
+        units = commented_unit(comments := tail.read().decode(file.encoding, "replace"))
     points, normals = rows[:, :3], rows[:, 3:6] if start == 6 else None
     colors = rows[:, start : start + 3] if "C" in prefix and width >= start + 3 else None
     # The format puts normals before colours, but MeshLab writes red, green, blue and alpha first.

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import Lines, open_text, ragged, table
+from surfrec.io.read.lines import Lines, ragged, table
 from surfrec.io.read.meshes.ply_header import Element, Header, read_header
 from surfrec.io.read.meshes.splats import are_splats, as_points, splat_roles
 from surfrec.io.read.metadata.columns import Roles, from_columns, from_records, named_roles, with_attributes
@@ -18,11 +18,12 @@ from surfrec.io.read.metadata.poses import scanner_among
 from surfrec.io.read.metadata.units import unit_named
 from surfrec.io.read.polygons import spans, triangulate
 from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, require_room
+from surfrec.io.read.text.decoding import open_text
 
 # For each property, its values and, for a list, how many each record has.
 Values = list[tuple[np.ndarray, np.ndarray]]
 
-_FAR = 100  # scan sizes to the viewpoint: a range scanner's rays are parallel
+_FAR = 100  # a Stanford scanner's rays are parallel, so it is placed this many scan sizes up the z axis
 
 
 def count(path: Path) -> int:
@@ -51,6 +52,7 @@ def _assemble(
     read_vertices: Callable[[Element, Roles], Iterator[Raw]],
     read_values: Callable[[Element], Values],
 ) -> Iterator[Raw]:
+    """Read the elements in order. A bare cloud is yielded block by block, and a mesh or range scan whole."""
     wanted = {name for name in ("vertex", "face", "tristrips") if header.count(name)}
     streams = wanted == {"vertex"} and not header.count("range_grid")
     units = unit_named(header.units)
@@ -89,7 +91,7 @@ def _assemble(
     points = parts["points"].astype(np.float64, copy=False)
     faces = triangulate(points, *polygons) if polygons else None
     viewpoints = None
-    if header.count("range_grid") and header.by_pcl:  # whose camera is at the origin
+    if header.count("range_grid") and header.by_pcl:  # PCL's camera is at the origin
         viewpoints = scanner_among([np.zeros(3)], points)
     elif header.count("range_grid") and len(seen := points[np.isfinite(points).all(1)]):
         viewpoints = seen.mean(0, keepdims=True)
@@ -112,7 +114,7 @@ def _assemble(
 
 
 def _unstrip(corners: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles of strips, in which -1 starts a new strip."""
+    """The corners and sizes of the triangles in some strips, in which -1 starts a new strip."""
     corners = np.insert(corners.astype(np.float64), np.cumsum(sizes) - sizes, -1)
     place = np.arange(len(corners))
     within = place - np.maximum.accumulate(np.where(corners == -1, place, 0))

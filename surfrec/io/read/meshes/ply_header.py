@@ -34,7 +34,7 @@ class Property:
 
 @dataclass(frozen=True)
 class Element:
-    """A run of `count` like records."""
+    """`count` records that have the same properties."""
 
     name: str
     count: int
@@ -43,7 +43,10 @@ class Element:
 
 @dataclass(frozen=True)
 class Header:
-    """What the header declares. Its `size` is in bytes for a binary file."""
+    """What the header declares. In a binary file, the data starts after `size` bytes.
+
+    `by_pcl` says whether the Point Cloud Library wrote the file.
+    """
 
     binary: bool
     elements: list[Element]
@@ -59,7 +62,7 @@ class Header:
 
 def read_header(path: Path) -> Header:
     """Parse the header, and refuse one that claims more than the file can hold."""
-    text = header_text(path)
+    text = header_text(path, rb"(?i)format\s+binary")
     if not re.match(r"(?i)(\xef\xbb\xbf)?\s*ply\s", text):
         raise SurfrecError("is not a PLY file: it does not start with 'ply'")
     if not (end := re.search(_END, text)):

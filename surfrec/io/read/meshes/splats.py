@@ -12,7 +12,7 @@ from surfrec.io.read.raw import Raw
 _COLORS, _TURN = [f"f_dc_{i}" for i in range(3)], [f"rot_{i}" for i in range(4)]
 _SCALES = [f"scale_{i}" for i in range(3)]
 _HARMONIC = 0.5 / np.sqrt(np.pi)  # the spherical harmonic of degree 0
-_FAINTEST = 0.2  # opacity
+_FAINTEST = 0.2  # splats of lower opacity are left out
 _FLAT = np.log(3)  # how much thinner than wide a splat must be to have a normal
 
 
@@ -21,12 +21,16 @@ def are_splats(names: Sequence[str]) -> bool:
 
 
 def splat_roles(names: Sequence[str]) -> Roles:
+    """Roles that read the splats' parameters as scalar attributes, for `as_points`."""
     wanted = (*_COLORS, *_TURN, *_SCALES, "opacity")
     return {f"{SCALAR} {name}": names.index(name) for name in wanted if name in names}
 
 
 def as_points(raw: Raw) -> Raw:
-    """A file holds the logit of the opacity, the logarithms of the scales, and w, x, y, z."""
+    """Points with colours and normals, from a block whose attributes are the splats' parameters.
+
+    A file holds the logit of the opacity, the logarithms of the scales, and a quaternion (w, x, y, z).
+    """
     own = raw.attributes
     colors = 0.5 + _HARMONIC * np.column_stack([own[name] for name in _COLORS])
     normals = raw.normals if raw.normals is not None and raw.normals.any() else None
@@ -48,6 +52,7 @@ def as_points(raw: Raw) -> Raw:
 
 
 def _turned(vectors: np.ndarray, quaternions: np.ndarray) -> np.ndarray:
+    """(n, 3) vectors, each rotated by its row of the (n, 4) quaternions (w, x, y, z)."""
     unit = quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
     twist = np.cross(unit[:, 1:], vectors)
     return vectors + 2 * (unit[:, :1] * twist + np.cross(unit[:, 1:], twist))

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import blocks, encoding_of, open_text, table
+from surfrec.io.read.lines import blocks, opening_text, table
 from surfrec.io.read.metadata.units import unit_named
 from surfrec.io.read.raw import Raw, Request, moved_back, require_indexable, require_room
+from surfrec.io.read.text.decoding import open_text
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
@@ -18,10 +19,9 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
     with open(path, "rb") as file:
         start = file.read(1024)
     count, room = int.from_bytes(start[80:84], "little"), path.stat().st_size - 84
-    text = start.decode(encoding_of(start), "replace").lower()
     units = None
     # Binary files often start with "solid" too, so their exact size is the surer sign.
-    if count * _FACET.itemsize != room and "\0" not in text and re.search(r"\b(solid|facet)\b", text):
+    if count * _FACET.itemsize != room and _opens_as_text(path):
         corners = _text_corners(path)
     else:
         require_room(count, "triangles", count * _FACET.itemsize, room)
@@ -37,7 +37,16 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         )
 
 
+def _opens_as_text(path: Path) -> bool:
+    text = opening_text(path, 1024).lower()
+    # A binary file's header may say "solid". Zero bytes follow it, but they may also pad a text file's name.
+    return bool(
+        re.search(r"outer\s+loop", text) or ("\0" not in text and re.search(r"\b(solid|facet)\b", text))
+    )
+
+
 def _text_corners(path: Path) -> np.ndarray:
+    """The (3 m, 3) corners of the m facets of an ASCII file."""
     parts, loops, ended = [np.empty((0, 3))], 0, False
     with open_text(path) as file:
         for block in blocks(file):

@@ -12,7 +12,8 @@ from surfrec.geometry.attributes import SCALAR, Attributes
 from surfrec.io.read.metadata.attributes import attribute_name, kind_of, typed
 from surfrec.io.read.raw import BLOCK_ROWS, Raw
 
-Roles = dict[str, int]  # "x", "nx", "r", "class", ... to the index of its column. See `with_attributes` too
+# The index of the column that has each role: "x", "nx", "r", "class", or an attribute's "scalar intensity".
+Roles = dict[str, int]
 
 INTENSITY = f"{SCALAR} intensity"
 GROUPS = {"points": ("x", "y", "z"), "normals": ("nx", "ny", "nz"), "colors": ("r", "g", "b")}
@@ -34,7 +35,7 @@ for _index, _axis in enumerate("xyz"):
     _LOOSE |= dict.fromkeys(_NORMAL_FORMS.format(a=_axis, i=_index).split(), "n" + _axis)
 _EXACT = {"x", "y", "z", "nx", "ny", "nz", "r", "g", "b", "class"}
 _IGNORED = {"", "i", "a", "id", "skip", "alpha"}
-# Three names that differ only in their axis, round words that speak of a position.
+# Patterns for names such as "Actual X" or "position[0]": an axis among words that mean a position.
 _PLACE = (
     r"(?:points?|pts?|pos|position|coords?|coordinates?|xyz|loc|location|vertex|cartesian|world|global|local"
 )
@@ -61,7 +62,7 @@ def named_roles(names: Sequence[str]) -> Roles:
         if name in _LOOSE:
             found.setdefault(_LOOSE[name], index)
     if not {"x", "y", "z"} <= found.keys():
-        found |= _like_named(plain)
+        found |= _matching_triple(plain)
     if "nx" not in found and {"i", "j", "k"} <= set(plain):  # as measuring machines call a normal
         found |= {role: plain.index(name) for role, name in zip(GROUPS["normals"], "ijk", strict=True)}
     for group in GROUPS.values():
@@ -70,8 +71,8 @@ def named_roles(names: Sequence[str]) -> Roles:
     return found
 
 
-def _like_named(plain: Sequence[str]) -> Roles:
-    """Such as X1, Y1, Z1, if just one triple is named so."""
+def _matching_triple(plain: Sequence[str]) -> Roles:
+    """Roles for names that differ only in their axis, such as X1, Y1, Z1, if just one triple does."""
     triples: dict[tuple, Roles] = {}
     for index, name in enumerate(plain):
         if len(name) < 40 and (match := re.fullmatch(_AXIS_NAME, name)):
@@ -93,12 +94,13 @@ def with_attributes(roles: Roles, names: Sequence[str], types: Sequence[np.dtype
 
 
 def _attributes(columns: Mapping[str, np.ndarray]) -> Attributes:
-    """From columns by their roles."""
+    """The attributes among columns that are keyed by role, such as "scalar intensity"."""
     parts = ((role.partition(" "), values) for role, values in columns.items())
     return {name: typed(np.asarray(values), kind) for (kind, _, name), values in parts if name}
 
 
 def _is_last_resort(name: str) -> bool:
+    """Whether a name such as "h" or "lon" is used only if no clearer one has its role."""
     return len(name) == 1 or name.startswith(("lon", "lat", "depth", "level"))
 
 
@@ -133,7 +135,7 @@ def given_roles(columns: str, width: int) -> Roles:
 
 
 def guessed_roles(sample: np.ndarray) -> tuple[Roles, tuple[str, ...]]:
-    """Roles for the unnamed columns of `sample`, NaN where it has no number, and notes on the guess."""
+    """Roles for the unnamed columns of an (n, width) sample, and notes on the guess. NaN is no number."""
     total = sample.shape[1]
     numeric = np.flatnonzero(np.isfinite(sample).any(0))
     if len(numeric) < 3:
@@ -185,6 +187,7 @@ def _is_numbering(column: np.ndarray, rest: np.ndarray) -> bool:
 
 
 def _filled(triples: np.ndarray) -> np.ndarray:
+    """Those of (n, 3) rows that are finite and not all zero."""
     return triples[np.isfinite(triples).all(1) & triples.any(1)]
 
 
@@ -208,6 +211,7 @@ def _are_colors(triples: np.ndarray) -> bool:
 
 
 def _likeness(triples: np.ndarray) -> float:
+    """How much three columns vary together, as colours do: 0.5 to 1, or -1 if only some are constant."""
     values = _filled(triples)
     spread = values.std(0)
     if not spread.all():

@@ -14,13 +14,13 @@ class Reference(NamedTuple):
     """A system's code or WKT, and the units of its x and y and of its z, as far as they are known."""
 
     crs: str | None = None
-    flat: str | None = None
-    upright: str | None = None
+    horizontal_unit: str | None = None
+    vertical_unit: str | None = None
     degrees: bool = False
 
     @classmethod
     def of(cls, text: str) -> "Reference":
-        """From anything that PROJ understands. Other text is kept as it is."""
+        """The system that a code or WKT names. Text that PROJ does not understand is kept, with no units."""
         import pyproj
 
         try:
@@ -37,21 +37,21 @@ class Reference(NamedTuple):
 
     @property
     def units(self) -> str | None:
-        return None if self.degrees else self.flat
+        return None if self.degrees else self.horizontal_unit
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """If the coordinates are not all lengths in one unit."""
-        flat, upright = self.flat, self.upright
+        """A note if the coordinates are not all lengths in one unit."""
+        xy, z = self.horizontal_unit, self.vertical_unit
         if self.degrees:
             return (DEGREES_NOTE,)
-        if flat and upright and flat.removeprefix("us-") != upright.removeprefix("us-"):
-            return (f"x and y are in {flat} but z is in {upright}, so heights are out of proportion",)
+        if xy and z and xy.removeprefix("us-") != z.removeprefix("us-"):
+            return (f"x and y are in {xy} but z is in {z}, so heights are out of proportion",)
         return ()
 
 
 def commented_crs(text: str) -> str | None:
-    """From the comments that surfrec writes."""
+    """The coordinate system in the "crs" comments that surfrec writes, or None."""
     return unquote("".join(_COMMENT.findall(text))) or None
 
 

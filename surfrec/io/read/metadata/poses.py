@@ -6,7 +6,7 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 
-_FARTHEST = 100  # scan sizes
+_FARTHEST = 100  # a scanner is at most this many times the size of its scan away from it
 
 
 def rotation(quaternion: Sequence[float]) -> np.ndarray:

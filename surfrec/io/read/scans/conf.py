@@ -8,14 +8,15 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.io.read.formats import blaming, format_of
-from surfrec.io.read.lines import Lines, open_text, table
+from surfrec.io.read.lines import Lines, table
 from surfrec.io.read.meshes import ply
 from surfrec.io.read.metadata.poses import rotation
 from surfrec.io.read.raw import Raw, Request
+from surfrec.io.read.text.decoding import open_text
 
 
 def _scans(path: Path) -> list[tuple[Path, np.ndarray, np.ndarray]]:
-    """Each scan's file, the matrix that its rows of points are multiplied by, and its translation."""
+    """Each scan's file, and the (3, 3) `turn` and (3,) `shift` that place it: points @ turn + shift."""
     scans = []
     with open_text(path) as file:
         lines = Lines(file, "#")

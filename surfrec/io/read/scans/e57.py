@@ -40,6 +40,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
 
 
 def _scan(file: Any, scan: Any, several: bool, crs: str | None) -> Iterator[Raw]:
+    """One scan's blocks, moved by its pose. `several` says whether the file has other scans."""
     prototype = libe57.StructureNode(scan["points"].prototype())
     fields = {prototype.get(index).elementName() for index in range(prototype.childCount())}
     axes = _CARTESIAN if fields.issuperset(_CARTESIAN) else _SPHERICAL

@@ -17,12 +17,12 @@ from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, req
 _EPSG_UNITS = {9001: "m", 9002: "ft", 9003: "us-ft", 9036: "km"}
 _MODEL_KEY, _UNIT_KEY, _VERTICAL_UNIT_KEY, _GEOGRAPHIC = 1024, 3076, 4099, 2  # GeoTIFF's numbers
 _GEOGRAPHIC_KEY, _PROJECTED_KEY, _VERTICAL_KEY, _USER_DEFINED = 2048, 3072, 4096, 32767
-_WKT = 2112
+_WKT = 2112  # the id of the metadata record that holds WKT
 _VLR_BYTES, _EVLR_BYTES = 54, 60
 
 
 def count(path: Path) -> int:
-    """The number of points, once the header's claims are seen to fit in the file."""
+    """The number of points. A header that claims more than the file can hold is refused."""
     with open(path, "rb") as file:
         header = file.read(375)
     if not header.startswith(b"LASF"):
@@ -89,25 +89,30 @@ def _stacked(chunk: Any, names: list[str]) -> np.ndarray:
 
 
 def _reference(records: list[Any]) -> Reference:
-    """WKT outranks GeoTIFF's keys, and a key for a unit outranks the unit of the key for the system."""
+    """The coordinate system in a file's metadata records.
+
+    WKT is preferred to GeoTIFF keys. Among those, a unit key overrules the unit of the system's EPSG code.
+    """
     keys = {key.id: key.value_offset for record in records for key in getattr(record, "geo_keys", [])}
     wkts = (getattr(record, "string", "").strip("\0 \n") for record in records if record.record_id == _WKT)
     degrees, found = keys.get(_MODEL_KEY) == _GEOGRAPHIC, Reference()
     level = _GEOGRAPHIC_KEY if degrees or not keys.keys() & {_MODEL_KEY, _PROJECTED_KEY} else _PROJECTED_KEY
     if wkt := next(filter(None, wkts), None):
         found = Reference.of(wkt)
-        return found if found.flat or found.degrees else _as_worded(wkt)
+        return found if found.horizontal_unit or found.degrees else _units_in_wkt(wkt)
     if 0 < keys.get(level, 0) < _USER_DEFINED:
         found = Reference.of(f"EPSG:{keys[level]}")
         if 0 < keys.get(_VERTICAL_KEY, 0) < _USER_DEFINED:
             both = Reference.of(f"EPSG:{keys[level]}+{keys[_VERTICAL_KEY]}")
-            found = both if both.flat else found
-    flat, upright = (_EPSG_UNITS.get(keys.get(key, 0)) for key in (_UNIT_KEY, _VERTICAL_UNIT_KEY))
-    return Reference(found.crs, flat or found.flat, upright or found.upright, degrees or found.degrees)
+            found = both if both.horizontal_unit else found
+    xy, z = (_EPSG_UNITS.get(keys.get(key, 0)) for key in (_UNIT_KEY, _VERTICAL_UNIT_KEY))
+    return Reference(
+        found.crs, xy or found.horizontal_unit, z or found.vertical_unit, degrees or found.degrees
+    )
 
 
-def _as_worded(wkt: str) -> Reference:
-    """For WKT that PROJ refuses. A system's own unit is its last; the earlier ones are its datum's."""
+def _units_in_wkt(wkt: str) -> Reference:
+    """The units named in WKT that PROJ refuses. A system's unit is its last; earlier ones are its datum's."""
     parts = re.split(r"VERT_?C(?:R?S)\[", wkt, maxsplit=1)
     names = [(re.findall(r'UNIT\["([^"]*)"', part) or [""])[-1] for part in [*parts, ""]]
     return Reference(wkt, unit_named(names[0]), unit_named(names[1]), "degree" in names[0].lower())

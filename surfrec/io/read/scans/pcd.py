@@ -2,23 +2,29 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 
+import lzf
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import Lines, header_text, open_text, table
+from surfrec.io.read.lines import Lines, header_text, table
 from surfrec.io.read.metadata.columns import from_columns, named_roles, with_attributes
 from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, require_room, whole_number
+from surfrec.io.read.text.decoding import open_text
 
 _TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
 _MAX_RECORD_BYTES = 1 << 20
+_BEST_LZF_RATIO = 88  # three bytes of LZF expand to at most 264
 
 
 @dataclass(frozen=True)
 class _Header:
+    """The name, type and number of values of each field. The data starts after `size` bytes."""
+
     names: list[str]
     types: list[np.dtype]
     counts: list[int]
@@ -34,7 +40,7 @@ class _Header:
 
 
 def _header(path: Path) -> _Header:
-    text = header_text(path)
+    text = header_text(path, rb"(?i)DATA\s+binary")
     if not (end := re.search(r"(?im)(?:^|\r)[ \t]*DATA[ \t]+(\w+)[ \t]*(\r\n|\n|\r|\Z)", text)):
         raise SurfrecError("is cut short, or is not a PCD file: its header has no DATA line")
     lines = (line.partition("#")[0].split() for line in re.split("[\r\n]", text[: end.start()].lower()))
@@ -48,7 +54,7 @@ def _header(path: Path) -> _Header:
     width, height = (whole_number(entries.get(key, ["1"])[0], key.upper()) for key in ("width", "height"))
     points = whole_number(entries["points"][0], "POINTS") if "points" in entries else width * height
     pose = table([" ".join(entries.get("viewpoint", ["0 0 0 1 0 0 0"]))], 7, "VIEWPOINT values")[0, :7]
-    # Every file has a VIEWPOINT line, so the default means something only in a camera's own image.
+    # Every file has a VIEWPOINT line, so the default one is believed only for an organised cloud.
     located = min(width, height) > 1 or (pose != [1 if k == 3 else 0 for k in range(7)]).any()
     types = [np.dtype("<" + code) for code in codes]
     header = _Header(
@@ -91,7 +97,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
 
 
 def _unpack_colors(values: np.ndarray) -> np.ndarray:
-    """Colours from 0xAARRGGBB, whose bits may be those of a float."""
+    """(n, 3) uint8 colours from (n,) values 0xAARRGGBB, which may be stored as the bits of a float."""
     if values.dtype == np.float64:
         whole = (values % 1 == 0) & (abs(values) < 2**32)
         as_float = values.astype(np.float32).view(np.uint32)
@@ -132,8 +138,6 @@ def _binary(path: Path, header: _Header, used: list[int]) -> Iterator[dict[int, 
 
 
 def _compressed(path: Path, header: _Header, used: list[int]) -> Iterator[dict[int, np.ndarray]]:
-    from surfrec.io.read.scans.lzf import decompress
-
     with open(path, "rb") as file:
         file.seek(header.size)
         stored, size = (int.from_bytes(file.read(4), "little") for _ in range(2))
@@ -143,9 +147,17 @@ def _compressed(path: Path, header: _Header, used: list[int]) -> Iterator[dict[i
             widths = [0 if name == "_" else width for name, width in zip(header.names, widths, strict=True)]
         if size != header.points * sum(widths):
             raise SurfrecError(f"is damaged: its data does not have the size of {header.points:,} points")
-        data = decompress(file.read(stored), size)
+        data = _decompressed(file.read(stored), size)
     starts = [0, *accumulate(header.points * width for width in widths)]  # one field after another
     yield {
         field: np.ndarray(header.points, header.types[field], data, starts[field], (widths[field],))
         for field in used
     }
+
+
+def _decompressed(packed: bytes, size: int) -> bytes:
+    """The `size` bytes that LZF data expands to. An impossible size is refused before it is allocated."""
+    with suppress(ValueError):
+        if size <= _BEST_LZF_RATIO * len(packed) and len(data := lzf.decompress(packed, size) or b"") == size:
+            return data
+    raise SurfrecError("is damaged: its compressed data does not expand to the size that it claims")

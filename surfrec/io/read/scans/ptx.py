@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import Lines, open_text, table
+from surfrec.io.read.lines import Lines, table
 from surfrec.io.read.metadata.poses import scanner_among
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
+from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
@@ -35,6 +36,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
 
 
 def _colors(run: list[str], rows: np.ndarray, points: np.ndarray) -> np.ndarray | None:
+    """The (n, 3) colours of the n lines in `run`, which were parsed into `rows`; None if they have none."""
     if rows.shape[1] >= 7:
         return rows[:, 4:7]
     # Some programs leave the colour off the rays with no return.

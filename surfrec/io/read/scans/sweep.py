@@ -8,11 +8,11 @@ import numpy as np
 from surfrec.errors import SurfrecError
 from surfrec.io.read.raw import Raw, Request
 
-_FARTHEST, _NEAREST = 2000, 1e-3  # metres, for every point and for the farthest
+_FARTHEST, _NEAREST = 2000, 1e-3  # the largest coordinate must lie between these, in metres
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
-    """The file has no header, so its numbers must bear a layout out."""
+    """The file has no header, so a layout is accepted only if it gives plausible numbers."""
     size, numbers = path.stat().st_size, np.fromfile(path, "<f4")
     for name, width, brightest in (("KITTI", 4, 1), ("nuScenes", 5, 255)):
         if size % (4 * width):

@@ -12,9 +12,10 @@ COMMENTS = ("#", "//", "%", "!")
 _BLANKS, _MIXED = " ", ", "
 # In order of preference: blanks come before commas, which may be decimal marks.
 SEPARATORS = (";", "\t", "|", _BLANKS, ",", _MIXED, ":")
+# Numbers with grouped digits, such as 1,234.5; and those such as 1,234, whose mark may be a decimal one.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_ACCOUNTANTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # negative numbers
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ACCOUNTING_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # (1.5) or 1.5-
 _QUOTED = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "null", "none", "nodata", "\\n"}
 
@@ -43,16 +44,16 @@ class Dialect:
 
     def value(self, cell: str) -> float | None:
         """The number in a cell, or None."""
-        if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS.fullmatch(cell)):
+        if cell.endswith((")", "-")) and (negative := _ACCOUNTING_NEGATIVE.fullmatch(cell)):
             cell = "-" + (negative[1] or negative[2])
         if grouped := _GROUPED.fullmatch(cell):
             mark = grouped[1]
-            if not (_EITHER_WAY.fullmatch(cell) and self.decimal in (None, mark)):
+            if not (_AMBIGUOUS.fullmatch(cell) and self.decimal in (None, mark)):
                 cell = cell.replace(mark, "")
         return None if cell.endswith(",") else number(cell)
 
     def plain(self, text: str) -> tuple[str, str | None] | None:
-        """`text` as NumPy's parser reads it alike, with its delimiter; None if there is no such form."""
+        """`text` rewritten for `numpy.loadtxt`, and the delimiter to give it; None if that cannot be done."""
         if self.separator == _MIXED:
             return text.translate(str.maketrans(',;|()[]{}"', " " * 10)), None
         if self.decimal == "," and "." in text:
@@ -80,7 +81,10 @@ def is_missing(cell: str) -> bool:
 
 
 def sniff(lines: Sequence[str]) -> tuple[Dialect, int, tuple[str, ...]] | None:
-    """The dialect that finds the most like rows of three or more numbers, their width, and notes."""
+    """The dialect that finds the most rows of three or more numbers, their usual width, and notes.
+
+    None if no dialect finds such a row.
+    """
     best, best_score, width = None, (0, 0), 0
     text = "".join(lines)
     for separator in SEPARATORS:
@@ -105,8 +109,8 @@ def sniff(lines: Sequence[str]) -> tuple[Dialect, int, tuple[str, ...]] | None:
     if best is None:
         return None
     cells = [cell.strip("()-") for line in lines for cell in best.cells(line) if best.value(cell) is not None]
-    unsure = [cell for cell in cells if _EITHER_WAY.fullmatch(cell)]
-    marks = {_decimal_mark(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell)} - {None}
+    unsure = [cell for cell in cells if _AMBIGUOUS.fullmatch(cell)]
+    marks = {_decimal_mark(cell) for cell in cells if not _AMBIGUOUS.fullmatch(cell)} - {None}
     notes: tuple[str, ...] = ()
     if len(marks) == 1:
         best = replace(best, decimal=marks.pop())

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
-from surfrec.io.read.lines import blocks, number, open_text, ragged
+from surfrec.io.read.lines import MAX_LINE, blocks, number, opening_text, ragged
 from surfrec.io.read.metadata.crs import Reference
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
+from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:
@@ -29,7 +30,7 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         except KeyError as error:
             raise SurfrecError(f"is an Esri grid whose header lacks {error.args[0]}") from None
         done, sidecar = 0, path.with_suffix(".prj")
-        system = Reference.of(sidecar.read_text("latin-1").strip()) if sidecar.is_file() else Reference()
+        system = Reference.of(opening_text(sidecar, MAX_LINE).strip()) if sidecar.is_file() else Reference()
         for run in chain([lines], texts):
             z = ragged(run, "heights")[0]
             row, column = np.divmod(np.arange(done, done + len(z)), max(width, 1))

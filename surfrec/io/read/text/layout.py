@@ -39,11 +39,11 @@ class TableLayout:
 
 
 def find_layout(
-    lines: Sequence[str], later: Sequence[str], columns: str | None, promised: str | None
+    lines: Sequence[str], later: Sequence[str], columns: str | None, by_suffix: str | None
 ) -> TableLayout:
     """The layout of a file that opens with `lines` and has the lines `later` further on.
 
-    `columns` are the user's. `promised` are the six that the file's suffix stands for, if any.
+    `columns` is the user's --columns. `by_suffix` names the six columns that a suffix such as .xyzn implies.
     """
     content = [line for line in (*lines, *later) if line.strip() and not is_comment(line)]
     if not (found := sniff(_spread(content, _SNIFFED_LINES))):
@@ -54,7 +54,7 @@ def find_layout(
     values = np.array([[dialect.value(cell) for cell in cells] for cells in rows], object).reshape(-1, width)
     present = np.not_equal(values, np.array(None))
     data = present.sum(1) >= 3
-    # A column with the odd number among its labels is still a column of labels.
+    # A column with an occasional number among its labels is still a column of labels.
     words = np.array([[not is_missing(cell) for cell in cells] for cells in rows], bool).reshape(-1, width)
     numeric = present[data].sum(0) > (words & ~present)[data].sum(0)
     sample = np.where(present & numeric, values, np.nan)[data].astype(np.float64)
@@ -78,8 +78,8 @@ def find_layout(
         units = stated.pop() or units if len(stated) == 1 else units
         if plain_name(names[roles["x"]]).startswith("lon"):
             notes += (DEGREES_NOTE,)
-    elif promised and width == 6:
-        roles = given_roles(promised, width)
+    elif by_suffix and width == 6:
+        roles = given_roles(by_suffix, width)
     elif width > _MAX_UNNAMED_COLUMNS or (len(content) == 3 and width > 12):
         raise SurfrecError(f"has {width:,} unnamed columns; put one point on each line, or give --columns")
     else:
@@ -112,6 +112,7 @@ def _is_row(line: str, dialect: Dialect, numeric: np.ndarray) -> bool:
 
 
 def _is_faulty_row(line: str, dialect: Dialect, width: int) -> bool:
+    """Whether `line` is as wide as a row and has two numbers, and so is a damaged row and not a title."""
     cells = dialect.cells(line)
     numbers = sum(dialect.value(cell) is not None for cell in cells)
     return len(cells) == width and numbers >= 2 and not is_comment(line)
@@ -169,9 +170,11 @@ def _unknown_header(titles: Sequence[str], dialect: Dialect, width: int) -> str 
 
 
 def _counts_rows(sample: np.ndarray) -> bool:
+    """Whether the first column of the (n, width) sample goes up in steps of one."""
     return len(sample) > 1 and bool((np.diff(sample[:20, 0]) == 1).all())
 
 
 def _unit_of(name: str) -> str | None:
+    """The unit in a column name such as "Z (mm)" or "z_mm"."""
     stated = re.search(_BRACKETED + r"|[_ /](\w+)$", name)
     return unit_named(stated[1] or stated[2]) if stated else None

@@ -11,13 +11,14 @@ import numpy as np
 
 from surfrec.errors import SurfrecError
 from surfrec.io.read.foreign import IndexRuns
-from surfrec.io.read.lines import blocks, open_text
+from surfrec.io.read.lines import blocks
 from surfrec.io.read.metadata.columns import INTENSITY, from_columns
 from surfrec.io.read.raw import Raw, Request
+from surfrec.io.read.text.decoding import open_text
 from surfrec.io.read.text.dialect import COMMENTS, is_comment, is_missing, unwrapped
 from surfrec.io.read.text.layout import TableLayout, find_layout
 
-_PROMISED = {".xyzrgb": "x,y,z,r,g,b"} | dict.fromkeys([".xyzn", ".pwn", ".npts"], "x,y,z,nx,ny,nz")
+_COLUMNS_BY_SUFFIX = {".xyzrgb": "x,y,z,r,g,b"} | dict.fromkeys([".xyzn", ".pwn", ".npts"], "x,y,z,nx,ny,nz")
 _TOTAL = r"(?i:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean|median|min|max|count)"
 _NO_ROW = re.compile(rf"\n[ \t\"]*(?:{'|'.join(COMMENTS)}|{_TOTAL})")
 _PEEK_BYTES = 1 << 14
@@ -39,8 +40,8 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         if first.count("\0", 0, 4096) > 3:
             raise SurfrecError("is neither text nor in a binary format that surfrec reads")
         lines = first.split("\n")
-        later = [] if file.encoding.startswith(("utf-16", "utf-32")) else _peek(path, len(first))
-        layout = find_layout(lines, later, request.columns, _PROMISED.get(suffix))
+        later = _peek(path, len(first)) if "\n".encode(file.encoding) == b"\n" else []
+        layout = find_layout(lines, later, request.columns, _COLUMNS_BY_SUFFIX.get(suffix))
         if suffix == ".pts" and layout.width in (4, 7) and not request.columns:
             layout = _with_intensity(layout)
         parser, indices = _Parser(layout, counted=suffix == ".pts"), IndexRuns()
@@ -66,13 +67,16 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
 
 
 def _with_intensity(layout: TableLayout) -> TableLayout:
-    """Leica's PTS has it after z."""
+    """The layout with the fourth column as intensity, as in Leica's PTS, unless it has another role."""
     free = 3 not in layout.roles.values() and layout.numeric
     return replace(layout, roles=layout.roles | {INTENSITY: 3}) if free else layout
 
 
 def _peek(path: Path, start: int) -> list[str]:
-    """Whole lines from a few places after `start`: a scan may well open with black or empty rows."""
+    """Whole lines from eight places after byte `start`, in an encoding that has one byte for each digit.
+
+    A scan may open with black or empty rows, from which its columns cannot be guessed.
+    """
     size, lines = path.stat().st_size, []
     if size > 2 * start:
         with open(path, "rb") as file:
@@ -120,7 +124,7 @@ class _Parser:
         return np.array(found, np.float64).reshape(-1, len(self.used))
 
     def _regular(self, text: str) -> np.ndarray | None:
-        """The rows by NumPy's parser, or None if any line needs a closer look."""
+        """The (n, used columns) rows by NumPy's fast parser, or None if a line needs `_irregular`."""
         layout = self.layout
         plain = layout.dialect.plain(text)
         if plain is None or not text.strip() or not plain[0].strip():
@@ -143,6 +147,7 @@ class _Parser:
         return rows[:, self.used] if rows.shape[1] == layout.width else None
 
     def _irregular(self, line: str) -> Sequence[float] | None:
+        """One line's values in the used columns. None if it is not a row; a faulty line is counted."""
         self.line += 1
         dialect, width = self.layout.dialect, self.layout.width
         if is_comment(line):
@@ -156,9 +161,9 @@ class _Parser:
         cells += [""] * (width - size)
         values = {index: dialect.value(cells[index]) for index in self.used}
         known = [values[axis] is not None for axis in self.axes]
-        if dialect.separator.strip(",") == " ":  # blanks leave no trace of which cell is missing
+        if dialect.separator.strip(",") == " ":  # with blanks, a missing cell shifts the later ones
             shifted = size <= self.needed and size != max(self.axes) + 1
-        else:  # an extra comma is a decimal one, which moves every cell after it
+        else:  # an extra comma is a decimal mark, and shifts the later cells
             shifted = dialect.separator == "," and self.layout.numeric and width < size <= width + 2
         summary = re.fullmatch(_TOTAL + ":?", cells[0])  # a spreadsheet's last row
         prose = (

@@ -104,3 +104,19 @@ def test_refusals(make, write):
         read_mesh(write("a.xyz", "1 2 3\n"))
     with pytest.raises(SurfrecError, match="not among its 8"):
         read_mesh(write("a.ply", make.ply_mesh("ascii", [[0, 1, 8]])))
+
+
+def test_a_volume_mesh_gives_its_surface(tmp_path):
+    import pyvista
+
+    grid = pyvista.ImageData(dimensions=(4, 4, 4)).cast_to_unstructured_grid()
+    grid.point_data["Temperature"] = grid.points[:, 0]
+    grid.save(tmp_path / "a.vtu", binary=False)
+    cloud = read_cloud(tmp_path / "a.vtu")
+    assert cloud.unused.sum() == 8 and (cloud.attributes["temperature"] == cloud.points[:, 0]).all()
+    assert read_mesh(tmp_path / "a.vtu").volume == pytest.approx(27)
+
+
+def test_ascii_stl_whose_name_is_padded_with_zero_bytes(make, write):
+    padded = make.stl(binary=False).replace(b"test\n", b"test\0\0\0\n")
+    assert read_mesh(write("a.stl", padded)).volume == pytest.approx(1)
