@@ -71,7 +71,7 @@ def as_points(array: ArrayLike, name: str, dimension: int | None = None) -> np.n
 
 
 def as_sites(array: ArrayLike, name: str, dimension: int | None = None) -> np.ndarray:
-    """As `as_points`, but at least one."""
+    """(n, d) finite points, of which there must be at least one."""
     points = as_points(array, name, dimension)
     if not len(points):
         raise SurfrecError(f"{name} is empty")
@@ -102,7 +102,7 @@ def as_integer(number: object, name: str, least: int, most: float = np.inf) -> i
 
 
 def in_chunks(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, width: float) -> np.ndarray:
-    """`function(x)` by rows, on threads, in pieces small enough when each row takes `width` numbers."""
+    """`function(x)`, computed on threads in chunks of rows. Each row needs `width` numbers of memory."""
     if not len(x):
         return function(x)
     step = max(1, int(2**18 // max(width, 1)))

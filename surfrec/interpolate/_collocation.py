@@ -18,12 +18,16 @@ from surfrec.kernels import Kernel
 from surfrec.kernels._names import usable_kernel
 from surfrec.kernels._needs import smooth
 
-_COARSEST_SUPPORT = 3.0  # half diagonals of the nodes' box
-_DENSE_FILL = 0.2  # of the matrix, from which LAPACK is faster than SuperLU
-_MISSED = 1e-4  # of the data, by which a solve may miss its own equations
+_COARSEST_SUPPORT = 3.0  # the default support of a compact kernel, in half diagonals of the nodes' box
+_DENSE_FILL = 0.2  # LAPACK is faster than SuperLU once this share of the matrix is not zero
+_MISSED = 1e-4  # warn if the residual exceeds this share of the largest right-hand side
 
 
 class _Level(NamedTuple):
+    """One level's solution: (n_i, c) weights for each group of basis functionals, and a (q, c) polynomial
+    tail.
+    """
+
     basis: list[Functionals]
     epsilon: float
     weights: list[np.ndarray]
@@ -105,7 +109,10 @@ class Collocation(Approximation):
         self, interior: ArrayLike, laplacian: ArrayLike, boundary: ArrayLike, values: ArrayLike,
         neumann: tuple[ArrayLike, ArrayLike, ArrayLike] | None,
     ) -> tuple[list[Functionals], list[np.ndarray]]:  # fmt: skip
-        """In coordinates in which the nodes' box has a half diagonal of 1."""
+        """The functionals of each kind of condition, and their (n_i, c) right-hand sides.
+
+        Both are in coordinates in which the nodes' box has a half diagonal of 1.
+        """
         inside = as_sites(interior, "interior")
         self._dimension = inside.shape[1]
         conditions = [
@@ -138,6 +145,7 @@ class Collocation(Approximation):
     def _solved(
         self, conditions: list[Functionals], right: np.ndarray, basis: list[Functionals], epsilon: float
     ) -> _Level:
+        """The level in the span of `basis` that meets the `conditions` with (n, c) values `right`."""
         count, reach = len(right), 1 / epsilon if self.kernel.compact else np.inf
         self.fill = mean_neighbors(cKDTree(np.vstack([one.points for one in basis])), reach) / count
         require_memory(
@@ -186,7 +194,7 @@ class Collocation(Approximation):
         return _Level(basis, epsilon, weights, polynomial)
 
     def _apply(self, functionals: Functionals) -> np.ndarray | float:
-        """(n, c), to the levels so far."""
+        """The (n, c) values of n functionals on the sum of the levels so far; 0 before the first level."""
 
         def piece(rows: np.ndarray) -> np.ndarray:
             own = functionals.take(rows)
@@ -218,7 +226,7 @@ class Collocation(Approximation):
 
 
 def _thinned(points: np.ndarray, interior: np.ndarray, factor: int) -> np.ndarray:
-    """The rows of points that are about `factor` times as far apart as the interior nodes."""
+    """The indices of a subset of (n, d) points, about `factor` times as far apart as the interior nodes."""
     if factor == 1:
         return np.arange(len(points))
     tree, kept, covered = cKDTree(points), [], np.zeros(len(points), bool)

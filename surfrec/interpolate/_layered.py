@@ -107,6 +107,7 @@ class _Layered(Approximation):
         self._local = local_kernel(self.kernel, self.epsilon)
 
     def _trend(self, x: np.ndarray, gradient: bool) -> np.ndarray:
+        """The plane's (m, c, 1) values, or (m, c, 1 + d) values and gradients, at (m, d) points."""
         result = np.empty((len(x), len(self._plane), 1 + gradient * self._dimension))
         result[:] = self._plane[:, : result.shape[2]]
         for axis in range(self._dimension):
@@ -192,12 +193,12 @@ class Multilevel(_Layered):
         return self.levels if level is None else as_integer(level, "level", 1, self.levels)
 
     def _fit(self, samples: Sites, fitter: PatchFitter) -> list[Patches]:
-        # A site has much say in the level before, so its residual there is no test of a prediction.
+        # The level before was largely fitted to the same sites, so its residual is too small to test on.
         # Smoothing is therefore cross-validated on the residual from one level further back.
         layers, earlier = [], samples
         for starts in coarser_runs(samples.sites, 0.5, fitter.neighbors)[::-1]:
-            judged = fitter.thinned(earlier, starts) if fitter.smoothing is None else None
-            layers.append(fitter.fit(fitter.thinned(samples, starts), judged))
+            validation = fitter.thinned(earlier, starts) if fitter.smoothing is None else None
+            layers.append(fitter.fit(fitter.thinned(samples, starts), validation))
             residual = samples.values - self._combine(layers[-1:], samples.sites, False)[..., 0]
             earlier, samples = samples, replace(samples, values=residual)
         return [*layers, fitter.fit(samples, earlier)]
@@ -210,7 +211,7 @@ class Multilevel(_Layered):
 
 
 def _fit_plane(samples: Sites) -> np.ndarray:
-    """(c, 1 + d) constant and slope. It is level along any direction in which the sites barely spread."""
+    """The (c, 1 + d) constant and slope of the least-squares plane, level where the sites barely spread."""
     sites, values = np.ascontiguousarray(samples.sites.T), np.ascontiguousarray(samples.values.T)
     middle, mean = sites.mean(axis=1), values.mean(axis=1)
     offsets = sites - middle[:, None]
@@ -221,7 +222,7 @@ def _fit_plane(samples: Sites) -> np.ndarray:
 
 
 def _restored_layer(state: Mapping[str, np.ndarray], index: int, dimension: int, columns: int) -> Patches:
-    """A layer checked so far that the compiled loops cannot read outside its arrays."""
+    """A saved layer, checked so that the compiled loops cannot read outside its arrays."""
     sites, members, radii, coefficients = (
         as_finite(state[f"{field.name}_{index}"], field.name) for field in fields(Patches)
     )

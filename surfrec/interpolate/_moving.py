@@ -14,7 +14,7 @@ from surfrec.kernels import Kernel
 from surfrec.kernels._names import usable_kernel
 from surfrec.kernels._needs import Need
 
-# On all terms but the constant, so that too few sites lower the degree instead of failing.
+# Regularises every term but the constant, so that too few sites lower the degree instead of failing.
 _RIDGE = 1e-13
 
 
@@ -60,6 +60,7 @@ class MovingLeastSquares(Approximation):
         return in_chunks(lambda points: self._solve(points, gradient), x, self._width)
 
     def _solve(self, x: np.ndarray, gradient: bool) -> np.ndarray:
+        """(m, c) values or (m, c, d) gradients, from one weighted fit at each of (m, d) points."""
         rows, columns, distances = pairs_within(x, self._tree, self._reach)
         r = self.epsilon * distances
         weights, values = np.maximum(self.kernel(r), 0), self._values[columns]

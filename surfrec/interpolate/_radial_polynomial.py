@@ -104,4 +104,5 @@ class RadialPolynomial(Approximation):
 
 
 def _space_dimension(order: int, dimension: int) -> int:
+    """dim H_n, for n = `order`."""
     return math.comb(order + dimension, dimension) + math.comb(order - 1 + dimension, dimension)

@@ -26,7 +26,7 @@ from surfrec.interpolate._linear.systems import (
     DenseSystem,
     LeastSquaresSystem,
     SparseSystem,
-    fits,
+    fits_in_memory,
     require_memory,
     warn_if_digits_lost,
 )
@@ -35,7 +35,7 @@ from surfrec.kernels import Kernel
 from surfrec.kernels._names import usable_kernel
 from surfrec.kernels._needs import smooth
 
-_ITERATIVE_FROM = 5000
+_ITERATIVE_FROM = 5000  # sites, from which a polyharmonic fit is solved iteratively
 
 
 class RBF(Approximation):
@@ -116,7 +116,7 @@ class RBF(Approximation):
                 self._coefficients = self._fit.coefficients
                 return
             except NotConvergedError:
-                if solver != "auto" or not fits(_needed(len(points), self._basis)):
+                if solver != "auto" or not fits_in_memory(_needed(len(points), self._basis)):
                     raise
         require_memory(_needed(len(points) * len(data), self._basis))
         right = np.vstack([data[0], *data[1:] / self.epsilon])
@@ -131,7 +131,7 @@ class RBF(Approximation):
 
     @cached_property
     def _system(self) -> DenseSystem | SparseSystem | LeastSquaresSystem:
-        """After an iterative fit, it is formed only if something asks for it."""
+        """The interpolation system. After an iterative fit, it is formed only if something asks for it."""
         basis = self._basis
         require_memory(_needed(basis.size, basis))
         matrix, tail = basis.radial(basis.centers, basis.axes), basis.tail(basis.centers, basis.axes)
@@ -192,6 +192,7 @@ class RBF(Approximation):
 
 
 def _iterates(solver: str, basis: Basis, interpolates: bool) -> bool:
+    """Whether to use the iterative solver. Asking for it where it cannot work is refused."""
     if solver not in ("auto", "direct", "iterative"):
         raise SurfrecError(f"solver must be auto, direct or iterative, not {solver!r}")
     kernel, (count, dimension) = basis.kernel, basis.centers.shape
@@ -202,7 +203,7 @@ def _iterates(solver: str, basis: Basis, interpolates: bool) -> bool:
             "solver='iterative' needs a global kernel with its usual degree, at most three dimensions, and"
             " neither centers nor gradients"
         )
-    large = count >= _ITERATIVE_FROM if kernel.scale_free else not fits(_needed(count, basis))
+    large = count >= _ITERATIVE_FROM if kernel.scale_free else not fits_in_memory(_needed(count, basis))
     return able and (solver == "iterative" or (solver == "auto" and large))
 
 
@@ -214,6 +215,7 @@ def _global_fit(basis: Basis, values: np.ndarray, ridge: np.ndarray, tolerance: 
 def _least_squares(
     basis: Basis, sites: np.ndarray, right: np.ndarray, smoothing: float
 ) -> tuple[LeastSquaresSystem | SparseSystem, np.ndarray]:
+    """The system and right-hand side that fit `basis` to the values `right` at (n, d) sites."""
     matrix, tail = basis.radial(sites, basis.axes), basis.tail(sites, basis.axes)
     side = basis.tail(basis.centers, basis.axes)
     penalty = smoothing * basis.radial(basis.centers, basis.axes) if smoothing else None
@@ -250,5 +252,5 @@ def _checked_degree(degree: int | None, kernel: Kernel, centers: np.ndarray) -> 
 
 
 def _needed(rows: int, basis: Basis) -> float:
-    # Peak bytes for each entry, with the copies that assembly and factorisation make.
+    """The peak bytes for a system of so many rows, with the copies that assembly and factorisation make."""
     return rows * basis.row_entries * (100 if basis.sparse else 40)

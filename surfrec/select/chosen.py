@@ -1,6 +1,6 @@
 """Fitting only some of a source's points: those in a box or a lasso, off the ground, or in the largest piece.
 
-The ground and the pieces are found in a sample. Each point is then judged alone, so tiles can stream them.
+The ground and the pieces are found in a sample. Points are then classified one by one, so they can stream.
 """
 
 from collections import Counter
@@ -18,28 +18,42 @@ from surfrec.geometry.cloud import Cloud, select
 from surfrec.geometry.frame import Frame
 from surfrec.io.read.merge import in_chunks, merge
 from surfrec.io.source import Source
-from surfrec.select.ground import Ground, Standing, find_ground, soles, spacing_of
+from surfrec.select.ground import AboveGround, Ground, base_points, find_ground, spacing_of
 from surfrec.select.lasso import Lasso
 from surfrec.select.pieces import Pieces
 from surfrec.settings import Choice, Settings
 
-_SAMPLE, _ROWS, _FEWEST = 250_000, 200_000, 50
+_SAMPLE = 250_000  # the ground and the pieces are found among at most this many points
+_ROWS = 200_000  # points read at a time
+_FEWEST = 50  # a choice of fewer points is refused
 _GROUND = "of the ground, and under it"
 
 
-class _Judge(NamedTuple):
-    """A point shares the verdict of the nearest sample that is off the ground. `sole` closes what is kept."""
+class _Classifier(NamedTuple):
+    """Decides whether a point is kept, by the nearest of m sample points that are above the ground.
+
+    Attributes:
+        frame: the coordinates of `ground` and `tree`.
+        ground: None unless the ground is to be removed.
+        tree: finds the nearest of the m sample points.
+        kept: (m,) whether a sample point's piece is kept.
+        tall: (m,) whether its piece is an object, and not a bump of the ground.
+        base: points to add on the ground's plane, to close what is kept.
+    """
 
     frame: Frame
     ground: Ground | None
     tree: PointTree
     kept: np.ndarray
     tall: np.ndarray
-    sole: Cloud | None
+    base: Cloud | None
 
 
 class Chosen(Source):
-    """Some of another source's points. The settings' viewpoint is given to them here, and not to the sole."""
+    """Some of another source's points.
+
+    The settings' viewpoint is applied here, so that it does not reach the added base, which faces down.
+    """
 
     def __init__(self, source: Source, choice: Choice, settings: Settings) -> None:
         self._source, self._choice, self._settings = source, choice, settings
@@ -56,31 +70,33 @@ class Chosen(Source):
         return in_chunks(self._blocks(self._source.chunks(rows)), rows)
 
     def _blocks(self, clouds: Iterable[Cloud]) -> Iterator[Cloud]:
-        judge = self._judge if self._choice.remove_ground or self._choice.largest else None
+        """The kept points of each cloud, and then one block with the notes and the base's points."""
+        classifier = self._classifier if self._choice.remove_ground or self._choice.largest else None
         left_out, kept, source = Counter[str](), 0, ""
         for cloud in clouds:
-            cloud, source = self._outlined(cloud, left_out), cloud.source
-            if judge and len(cloud.points):
-                local = judge.frame.to_local(cloud.points)
-                nearest = judge.tree.nearest(local, 1)[0][:, 0]
-                off = judge.tall[nearest]
-                if judge.ground:
-                    off &= judge.ground.local(local)[:, 2] > judge.ground.band
+            cloud, source = self._cropped(cloud, left_out), cloud.source
+            if classifier and len(cloud.points):
+                local = classifier.frame.to_local(cloud.points)
+                nearest = classifier.tree.nearest(local, 1)[0][:, 0]
+                off = classifier.tall[nearest]
+                if classifier.ground:
+                    off &= classifier.ground.local(local)[:, 2] > classifier.ground.band
                 left_out[_GROUND] += int(np.count_nonzero(~off))
-                left_out["of smaller pieces"] += int(np.count_nonzero(off & ~judge.kept[nearest]))
-                cloud = select(cloud, off & judge.kept[nearest])
+                left_out["of smaller pieces"] += int(np.count_nonzero(off & ~classifier.kept[nearest]))
+                cloud = select(cloud, off & classifier.kept[nearest])
             kept += len(cloud.points)
             yield cloud
         if not kept:
             raise self._nothing_left()
         notes = tuple(f"left out {count:,} points {cause}" for cause, count in left_out.items() if count)
-        if judge and judge.sole is not None:
-            added = f"added {len(judge.sole.points):,} points on the ground's plane, to close the base"
-            yield replace(judge.sole, notes=(*notes, added))
+        if classifier and classifier.base is not None:
+            added = f"added {len(classifier.base.points):,} points on the ground's plane, to close the base"
+            yield replace(classifier.base, notes=(*notes, added))
         else:
             yield Cloud(np.empty((0, 3)), notes=notes, source=source)
 
-    def _outlined(self, cloud: Cloud, left_out: Counter[str]) -> Cloud:
+    def _cropped(self, cloud: Cloud, left_out: Counter[str]) -> Cloud:
+        """The points that the box and the lassos keep. The others are counted in `left_out`, by cause."""
         cloud = self._settings.applied_to(cloud)
         if box := self._choice.crop:
             inside = ((cloud.points >= box[:3]) & (cloud.points <= box[3:])).all(axis=1)
@@ -99,10 +115,10 @@ class Chosen(Source):
         )
 
     def _sample(self) -> tuple[Cloud, float]:
-        """At most `_SAMPLE` of the outlined points, at random; and their share of them."""
+        """At most `_SAMPLE` random points of the cropped cloud, and the share of it that they are."""
         rng, share, parts = np.random.default_rng(0), 1.0, []
         for chunk in self._source.chunks(_ROWS):
-            chunk = self._outlined(chunk, Counter())
+            chunk = self._cropped(chunk, Counter())
             used = True if chunk.unused is None else ~chunk.unused
             parts.append(select(chunk, (rng.random(len(chunk.points)) < share) & used))
             while sum(len(part.points) for part in parts) > _SAMPLE:
@@ -115,35 +131,38 @@ class Chosen(Source):
         return merge(parts), share
 
     @cached_property
-    def _judge(self) -> _Judge:
+    def _classifier(self) -> _Classifier:
         progress("choosing the points")
         sample, share = self._sample()
         points = (frame := Frame.around(sample.points)).to_local(sample.points)
         if not self._choice.remove_ground:
             labels, areas = Pieces.of(points)
-            return _Judge(frame, None, PointTree(points), labels == areas.argmax(), labels >= 0, None)
+            return _Classifier(frame, None, PointTree(points), labels == areas.argmax(), labels >= 0, None)
         ground = find_ground(points, None if sample.viewpoints is None else frame.to_local(sample.viewpoints))
-        standing = Standing.on(ground, points, spacing_of(points))
-        kept, above = standing.tall, np.flatnonzero(standing.labels >= 0)
-        # What floats clear of the ground is no bump of it, however small.
-        kept = tall = kept | (np.bincount(standing.labels[standing.feet], minlength=len(kept)) == 0)
+        pieces = AboveGround.on(ground, points, spacing_of(points))
+        kept, above = pieces.tall, np.flatnonzero(pieces.labels >= 0)
+        # A piece that does not touch the ground is kept however low it is, since it cannot be a bump.
+        kept = tall = kept | (np.bincount(pieces.labels[pieces.contacts], minlength=len(kept)) == 0)
         if self._choice.largest:
-            areas = standing.areas * (standing.stands if standing.stands.any() else tall)
+            areas = pieces.areas * (pieces.stands if pieces.stands.any() else tall)
             kept = np.arange(len(kept)) == areas.argmax()
-        own = above[kept[standing.labels[above]]]
+        own = above[kept[pieces.labels[above]]]
         if len(own) < _FEWEST:
             raise SurfrecError("nothing is left once the ground is removed")
-        places = soles(ground, points, standing, kept, spacing_of(points[own]) * np.sqrt(share))
-        labels, tree = standing.labels[above], PointTree(points[above])
-        sole = None
+        places = base_points(ground, points, pieces, kept, spacing_of(points[own]) * np.sqrt(share))
+        labels, tree = pieces.labels[above], PointTree(points[above])
+        base = None
         if len(places) and self._settings.surface in ("auto", "closed"):
             like = select(sample, above[tree.nearest(places.astype(np.float32), 1)[0][:, 0]])
-            sole = _facing_down(like, frame.origin + frame.scale * places, ground.axes[2], frame.scale)
-        return _Judge(frame, ground, tree, kept[labels], tall[labels], sole)
+            base = _facing_down(like, frame.origin + frame.scale * places, ground.axes[2], frame.scale)
+        return _Classifier(frame, ground, tree, kept[labels], tall[labels], base)
 
 
 def _facing_down(like: Cloud, points: np.ndarray, up: np.ndarray, size: float) -> Cloud:
-    """Points with the colours and attributes of others, and with normals and a scanner if those have them."""
+    """A cloud of (k, 3) base `points`, with the colours and attributes of the k points of `like`.
+
+    If `like` has normals or scanners, the base gets normals that point down, or a scanner below it.
+    """
     return replace(
         like,
         points=points,

@@ -1,4 +1,4 @@
-"""The plane that a scanned object stands on, and the footprint on which to close the object."""
+"""The plane that a scanned object stands on, and points on that plane to close the object's base."""
 
 from typing import NamedTuple
 
@@ -9,61 +9,72 @@ from surfrec.errors import SurfrecError
 from surfrec.geometry import PointTree
 from surfrec.select.pieces import Pieces
 
-_FEW, _SEEDS, _PLANES = 20_000, 200, 6  # points that planes are sought among; tries for each plane; planes
-_BAND = 4.0  # noise levels on either side of the plane
-_THINNEST = 0.1  # of a spacing, for the band of clean points
-_MAD = 1.4826
-_FOOT = 2.5  # spacings above the band, within which a piece touches the ground
-_TALL, _FEWEST = 3.0, 12  # a thing rises to so many times the height of a foot, and has so many points there
-_SHADOW = 3.0  # spacings: ground is bare if nothing is so near to being over it
-_MOST_SOLES = 300_000
+_SEARCH_POINTS = 20_000  # planes are looked for among this many random points
+_SEEDS, _PLANES = 200, 6  # neighbourhoods tried for each plane, and planes tried as the ground
+_BAND = 4.0  # the ground's half thickness, in standard deviations of its noise
+_THINNEST = 0.1  # the least half thickness, in spacings
+_MAD = 1.4826  # the standard deviation of normal noise, over its median absolute deviation
+_CONTACT = 2.5  # points within this many spacings above the ground's band touch the ground
+_TALL = 3.0  # an object, unlike a bump of the ground, rises to this many times the contact height
+_FEWEST = 12  # points that make a plane, or the tall part of an object
+_COVERED = 3.0  # a ground point is covered if a higher point is within this many spacings in plan
+_MOST_BASE_POINTS = 300_000
 
 
 class Ground(NamedTuple):
-    """A plane, as a point and the rows x, y and up. The points within `band` of it are the ground."""
+    """A plane: a (3,) origin, and (3, 3) axes with the rows x, y and up. Points within `band` are ground."""
 
     origin: np.ndarray
     axes: np.ndarray
     band: float
 
     def local(self, points: np.ndarray) -> np.ndarray:
+        """(n, 3) points in the plane's axes, so that the last column is their height."""
         return (points - self.origin) @ self.axes.T
 
 
-class Standing(NamedTuple):
-    """Of some points: the piece of each, or -1 for those in or under the ground; and which are feet.
+class AboveGround(NamedTuple):
+    """The p connected pieces that n points form above the ground.
 
-    Of each piece: its area, whether it is taller than the ground's own bumps, and whether it stands on it.
+    Attributes:
+        labels: (n,) each point's piece, or -1 for a point in or under the ground.
+        contacts: (n,) whether a point is just above the ground.
+        areas: (p,) up to a common factor.
+        tall: (p,) whether a piece is too high to be a bump of the ground.
+        stands: (p,) whether a piece is tall and touches the ground.
     """
 
     labels: np.ndarray
-    feet: np.ndarray
+    contacts: np.ndarray
     areas: np.ndarray
     tall: np.ndarray
     stands: np.ndarray
 
     @classmethod
-    def on(cls, ground: Ground, points: np.ndarray, spacing: float) -> "Standing":
+    def on(cls, ground: Ground, points: np.ndarray, spacing: float) -> "AboveGround":
         heights = ground.local(points)[:, 2]
         labels, above = np.full(len(points), -1), heights > ground.band
         labels[above], areas = Pieces.of(points[above]) if above.sum() > _FEWEST else (0, np.zeros(1))
-        foot = ground.band + _FOOT * spacing
-        feet = above & (heights < foot)
-        tall = np.bincount(labels[heights > _TALL * foot], minlength=len(areas)) >= _FEWEST
-        return cls(labels, feet, areas, tall, tall & (np.bincount(labels[feet], minlength=len(areas)) >= 3))
+        contact_height = ground.band + _CONTACT * spacing
+        contacts = above & (heights < contact_height)
+        tall = np.bincount(labels[heights > _TALL * contact_height], minlength=len(areas)) >= _FEWEST
+        return cls(
+            labels, contacts, areas, tall, tall & (np.bincount(labels[contacts], minlength=len(areas)) >= 3)
+        )
 
 
 def spacing_of(points: np.ndarray) -> float:
-    """The side of the square that a typical one of some float32 points stands for."""
+    """The side of the square that a typical one of (n, 3) float32 points stands for."""
     return float(np.median(PointTree(points).nearest(points[:: len(points) // 2000 + 1], 16)[1])) / 2.2
 
 
-def find_ground(points: np.ndarray, eyes: np.ndarray | None) -> Ground:
-    """Among the large planes in float32 points, the one with most bare ground round what stands on it.
+def find_ground(points: np.ndarray, scanners: np.ndarray | None) -> Ground:
+    """The ground among (n, 3) float32 points, which the (s, 3) `scanners` must be above.
 
-    A face of the object itself is not bare: the rest of the object lies over it. `eyes` are the scanners.
+    Of the large planes on which something stands, it is the one with most uncovered points. A flat face of
+    the object itself has few, because the rest of the object lies over it.
     """
-    few = points[np.random.default_rng(0).permutation(len(points))[:_FEW]]
+    few = points[np.random.default_rng(0).permutation(len(points))[:_SEARCH_POINTS]]
     spacing, left, best = spacing_of(few), few, 0.0
     found: Ground | None = None
     for _ in range(_PLANES):
@@ -71,31 +82,33 @@ def find_ground(points: np.ndarray, eyes: np.ndarray | None) -> Ground:
             break
         plane = _largest_plane(left, spacing)
         left = left[abs(plane.local(left)[:, 2]) > plane.band]
-        seen = 0 if eyes is None else np.sign(np.nansum(np.sign(plane.local(eyes)[:, 2])))
+        seen = 0 if scanners is None else np.sign(np.nansum(np.sign(plane.local(scanners)[:, 2])))
         sides = [plane._replace(axes=plane.axes * [[1], [side], [side]]) for side in (1, -1) if side != -seen]
-        rated = [(_standing_area(side, few, spacing), side) for side in sides]
+        rated = [(_supported_area(side, few, spacing), side) for side in sides]
         area, ground = max(rated, key=lambda pair: pair[0])
-        if area and (bare := _bare(ground, few, spacing)) > best:
-            best, found = bare, ground
+        if area and (uncovered := _open_ground(ground, few, spacing)) > best:
+            best, found = uncovered, ground
     if found is None:
         raise SurfrecError("no ground was found: there is no plane with something standing on it")
     return _refined(found, points, spacing_of(points))
 
 
-def _standing_area(ground: Ground, points: np.ndarray, spacing: float) -> float:
-    standing = Standing.on(ground, points, spacing)
-    return float(standing.areas[standing.stands].sum())
+def _supported_area(ground: Ground, points: np.ndarray, spacing: float) -> float:
+    """The area of the pieces that stand on `ground`."""
+    pieces = AboveGround.on(ground, points, spacing)
+    return float(pieces.areas[pieces.stands].sum())
 
 
-def _bare(ground: Ground, points: np.ndarray, spacing: float) -> float:
-    """The ground's points with nothing over them, less those that would be lost under it."""
+def _open_ground(ground: Ground, points: np.ndarray, spacing: float) -> float:
+    """The number of ground points with nothing over them, scaled down by the share of points below ground."""
     local = ground.local(points)
-    on, over = abs(local[:, 2]) <= ground.band, local[:, 2] > ground.band + _FOOT * spacing
-    gaps = cKDTree(local[over, :2]).query(local[on, :2], distance_upper_bound=_SHADOW * spacing)[0]
+    on, over = abs(local[:, 2]) <= ground.band, local[:, 2] > ground.band + _CONTACT * spacing
+    gaps = cKDTree(local[over, :2]).query(local[on, :2], distance_upper_bound=_COVERED * spacing)[0]
     return float(np.isinf(gaps).sum() * (1 - np.mean(local[:, 2] < -ground.band)))
 
 
 def _largest_plane(points: np.ndarray, spacing: float) -> Ground:
+    """The plane that holds most of (n, 3) shuffled points, grown from the neighbourhoods of the first few."""
     around = points[PointTree(points).nearest(points[:_SEEDS], 16)[0]].astype(np.float64)
     centres = around.mean(axis=1)
     offsets = around - centres[:, None]
@@ -108,7 +121,7 @@ def _largest_plane(points: np.ndarray, spacing: float) -> Ground:
 
 
 def _refined(ground: Ground, points: np.ndarray, spacing: float) -> Ground:
-    """Least squares on the band, which follows the noise, by turns."""
+    """The plane refitted to the points in its band, several times, while the band adapts to their noise."""
     for turn in range(8):
         on = points[abs(ground.local(points)[:, 2]) <= ground.band].astype(np.float64)
         if len(on) < _FEWEST:
@@ -122,31 +135,31 @@ def _refined(ground: Ground, points: np.ndarray, spacing: float) -> Ground:
     return ground
 
 
-def soles(
-    ground: Ground, points: np.ndarray, standing: Standing, kept: np.ndarray, spacing: float
+def base_points(
+    ground: Ground, points: np.ndarray, pieces: AboveGround, kept: np.ndarray, spacing: float
 ) -> np.ndarray:
-    """Points on the plane, a `spacing` apart, under the `kept` pieces' feet and between them.
+    """(k, 3) points on the ground's plane, `spacing` apart, that close the bases of the (p,) `kept` pieces.
 
-    The sole is where the Delaunay triangles of the feet and the bare ground join the feet of one piece. So it
-    follows a hollow outline, and stays out of a ring through which the ground was seen.
+    The contact points and the uncovered ground are triangulated together in plan. A base is made of the
+    triangles whose corners are all contacts of one piece. So it follows a concave outline, and leaves open a
+    ring through which the ground was seen.
     """
     local, usual = ground.local(points), spacing_of(points)
-    feet = np.flatnonzero(standing.feet & np.append(kept & standing.stands, False)[standing.labels])
-    if len(feet) < 3:
+    contacts = np.flatnonzero(pieces.contacts & np.append(kept & pieces.stands, False)[pieces.labels])
+    if len(contacts) < 3:
         return np.empty((0, 3))
-    plan, bare = local[feet, :2], local[abs(local[:, 2]) <= ground.band, :2]
+    plan, uncovered = local[contacts, :2], local[abs(local[:, 2]) <= ground.band, :2]
     # The lowest points of the object's own wall are in the band too.
-    bare = bare[cKDTree(plan).query(bare)[0] > 2 * (ground.band + _FOOT * usual)]
+    uncovered = uncovered[cKDTree(plan).query(uncovered)[0] > 2 * (ground.band + _CONTACT * usual)]
     try:
-        triangles = Delaunay(np.vstack([plan, bare]))
+        triangles = Delaunay(np.vstack([plan, uncovered]))
     except QhullError:
         return np.empty((0, 3))
-    owners = np.r_[standing.labels[feet], np.full(len(bare), -1)][triangles.simplices]
+    owners = np.r_[pieces.labels[contacts], np.full(len(uncovered), -1)][triangles.simplices]
     under = np.append((owners[:, 0] >= 0) & (np.ptp(owners, axis=1) == 0), False)
     low, high = plan.min(axis=0), plan.max(axis=0)
-    step = max(spacing, float(np.sqrt(np.prod(high - low) / _MOST_SOLES)))
+    step = max(spacing, float(np.sqrt(np.prod(high - low) / _MOST_BASE_POINTS)))
     grid = np.stack(np.meshgrid(*map(np.arange, low, high, (step, step))), axis=-1).reshape(-1, 2)
-    grid += np.random.default_rng(0).uniform(
-        -step / 4, step / 4, grid.shape
-    )  # or it would pass for scan lines
+    # A regular grid would be mistaken for scan lines.
+    grid += np.random.default_rng(0).uniform(-step / 4, step / 4, grid.shape)
     return ground.origin + grid[under[triangles.find_simplex(grid)]] @ ground.axes[:2]

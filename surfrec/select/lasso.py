@@ -13,7 +13,13 @@ _FORMAT = "surfrec lasso"
 
 
 class Lasso(NamedTuple):
-    """Point p is seen at `axes @ (p - origin)`. Those `inside` the (k, 2) outline are kept, or the rest."""
+    """An outline in the plane of the view in which it was drawn.
+
+    Attributes:
+        origin, axes: (3,) and (2, 3). The point p is seen at `axes @ (p - origin)`.
+        outline: (k, 2) corners.
+        inside: whether the points inside the outline are kept, or those outside it.
+    """
 
     origin: np.ndarray
     axes: np.ndarray
@@ -21,6 +27,7 @@ class Lasso(NamedTuple):
     inside: bool
 
     def keeps(self, points: np.ndarray) -> np.ndarray:
+        """The (n,) mask of the (n, 3) points that are kept."""
         from matplotlib.path import Path as Outline
 
         return Outline(self.outline).contains_points((points - self.origin) @ self.axes.T) == self.inside

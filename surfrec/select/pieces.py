@@ -9,19 +9,19 @@ from scipy.sparse.csgraph import connected_components
 from surfrec.geometry import PointTree
 
 _NEIGHBOURS = 12
-_LINK = 1.5  # times the smaller of two points' k-NN radii
-_SPARSE = 5  # times the usual k-NN radius: such points are strays, and would bridge any gap
+_LINK = 1.5  # neighbours are linked within this many times the smaller of their k-NN radii
+_SPARSE = 5  # points with this many times the median k-NN radius are outliers, and would bridge any gap
 
 
 class Pieces(NamedTuple):
-    """Each point's piece, and each piece's area in units of its own."""
+    """The (n,) piece of each point, and the (p,) areas of the pieces, up to a common factor."""
 
     labels: np.ndarray
     areas: np.ndarray
 
     @classmethod
     def of(cls, points: np.ndarray) -> "Pieces":
-        """Of (n, 3) float32 points."""
+        """The connected components of the neighbour graph of (n, 3) float32 points."""
         near, radii = PointTree(points).nearest(points, _NEIGHBOURS)
         radii = np.where(radii > _SPARSE * np.median(radii), 0, radii)
         own = np.broadcast_to(np.arange(len(points))[:, None], near.shape)

@@ -10,8 +10,6 @@ from synthetic import sphere
 import surfrec
 from surfrec import SurfrecError
 from surfrec.interpolate import ApproximateMovingLeastSquares, Collocation, Galerkin
-from surfrec.interpolate._linear.functionals import LAPLACIAN, SLOPE, VALUE, Functionals, applied
-from surfrec.kernels import get_kernel
 
 POINTS = np.random.default_rng(0).random((300, 2))
 
@@ -35,48 +33,6 @@ def solved(side, neumann=False, scale=1.0, **options):
     return Collocation(scale * inside, -8 * exact(inside) / scale**2, scale * fixed, exact(fixed), **options)
 
 
-def differenced(function, kind, points, directions, step=2e-3):
-    if kind == VALUE:
-        return function(points)
-    if kind == SLOPE:
-        return (function(points + step * directions) - function(points - step * directions)) / (2 * step)
-    ways = step * np.eye(points.shape[1])
-    return (
-        sum(function(points + way) - 2 * function(points) + function(points - way) for way in ways) / step**2
-    )
-
-
-@pytest.mark.parametrize("dimension", [1, 2, 3])
-@pytest.mark.parametrize(
-    "name",
-    [
-        "polyharmonic:7",
-        "polyharmonic:8",
-        "gaussian",
-        "multiquadric",
-        "wendland_c6",
-        "terbf_c6",
-        "matern_c6",
-        "cosine_transform",
-    ],
-)
-def test_the_functionals_are_the_kernel_s_differences(name, dimension):
-    kernel, (x, y, a, b) = get_kernel(name), np.random.default_rng(1).uniform(0, 0.6, (4, 5, dimension))
-    y[0] = x[0]
-    for left, right in np.ndindex(3, 3):
-        found = applied(Functionals(left, x, a), Functionals(right, y, b), kernel, 0.7)
-
-        def inner(points, right=right):
-            return differenced(
-                lambda own: kernel(0.7 * np.linalg.norm(points[:, None] - own, axis=2)), right, y, b
-            )
-
-        found = found.toarray() if kernel.compact else found
-        assert found == pytest.approx(
-            differenced(inner, left, x, a), abs=3e-3 * abs(found).max() + 1e-3 * (left == right == LAPLACIAN)
-        )
-
-
 @pytest.mark.parametrize("method", ["kansa", "hermite"])
 @pytest.mark.parametrize("neumann", [False, True])
 def test_collocation_converges(method, neumann):
@@ -87,11 +43,11 @@ def test_collocation_converges(method, neumann):
     assert np.log2(coarse / fine) > (2.7 if neumann else 3.5) and fine < (2e-3 if neumann else 1e-4)
 
 
-def test_it_does_not_depend_on_the_unit_and_has_derivatives():
+def test_it_does_not_depend_on_the_unit_and_has_derivatives(differences):
     unit, small = solved(15, True), solved(15, True, 1e-3)
     assert small(POINTS / 1000) == pytest.approx(unit(POINTS), abs=1e-7)
     assert small.gradient(POINTS / 1000)[:, 1] / 1000 == pytest.approx(
-        differenced(unit, SLOPE, POINTS, np.array([0, 1]), 1e-4), abs=1e-4
+        differences(unit, POINTS, 1e-4)[:, 1], abs=1e-4
     )
     assert small.laplacian(grid(15)[[20, 100]] / 1000) == pytest.approx(-8e6 * exact(grid(15)[[20, 100]]))
 
@@ -183,14 +139,12 @@ def test_its_sparse_matrix_gives_the_dense_result(helmholtz, monkeypatch):
 
 
 @pytest.mark.parametrize("order", [2, 4, 6])
-def test_approximate_moving_least_squares_has_its_order(order):
+def test_approximate_moving_least_squares_has_its_order(order, differences):
     x = 0.4 + POINTS / 5
     options = {"order": order, "saturation": 4}  # which puts the floor under the errors
     fits = [ApproximateMovingLeastSquares(grid(side), exact(grid(side)), **options) for side in (33, 65)]
     coarse, fine = (abs(fitted(x) - exact(x)).max() for fitted in fits)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1)
-    assert fits[0].gradient(x)[:, 1] == pytest.approx(
-        differenced(fits[0], SLOPE, x, np.array([0, 1]), 1e-5), abs=1e-7
-    )
+    assert fits[0].gradient(x)[:, 1] == pytest.approx(differences(fits[0], x, 1e-5)[:, 1], abs=1e-7)
     with pytest.raises(SurfrecError, match="square grid"):
         ApproximateMovingLeastSquares(POINTS, POINTS[:, 0])

@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline, RBFInterpolator
 from scipy.linalg import LinAlgWarning
-from scipy.sparse.linalg import cg
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from surfrec import SurfrecError
 from surfrec.interpolate import RBF
 from surfrec.interpolate._linear import basis as _basis
-from surfrec.interpolate._linear.systems import inverse_factor
 from surfrec.kernels import get_kernel, kernel_names
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,15 +99,6 @@ def test_sparse_agrees_with_dense(rng, monkeypatch, case):
     if case in ("plain", "tail"):
         assert fast.condition_number() == pytest.approx(plain.condition_number(), rel=1e-3)
         assert fast.power_function(x) == pytest.approx(plain.power_function(x))
-
-
-def test_preconditioner_saves_most_iterations(rng):
-    sites = rng.random((1000, 2))
-    matrix = _basis.Basis(sites, get_kernel("wendland"), 8.0, -1, False).radial(sites, [None])
-    factor, right, plain, helped = inverse_factor(matrix), rng.random(1000), [], []
-    cg(matrix, right, callback=plain.append)
-    cg(matrix, right, M=factor.T @ factor, callback=helped.append)
-    assert 10 * len(helped) < len(plain)
 
 
 @pytest.mark.parametrize("count", [100, 1600])

@@ -6,6 +6,8 @@ and so give a sparse factor of the inverse. The idea is that of Beatson, Cherrie
 "Meshfree Methods", section 8.3.2). Looking only at earlier sites makes it symmetric, for conjugate gradients.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
@@ -16,20 +18,34 @@ from surfrec.interpolate._fast.kernel_table import looked_up, tabulated
 from surfrec.interpolate._fast.summation import Radial
 from surfrec.interpolate._linear.monomials import exponents
 
-_GROWTH = 1.15  # of the sites that one search tree holds
-_BLOCK = 50_000
+_GROWTH = 1.15  # each search tree holds this many times the sites of the one before
+_BLOCK = 50_000  # sites whose neighbours are searched for at a time
 _SMALLEST_PIVOT = 1e-12
+
+
+class _LocalSystems(NamedTuple):
+    """What defines the cardinal function of each of n sites."""
+
+    points: np.ndarray  # (n, d), in the unit cube
+    members: np.ndarray  # (n, width), from `_earlier_neighbours`
+    ridge: np.ndarray  # (n,), added to the diagonal
+    table: np.ndarray  # the kernel, from `tabulated`
+    powers: np.ndarray  # (q, d) exponents of the monomials
 
 
 def cardinal_factor(
     sites: np.ndarray, radial: Radial, degree: int, ridge: np.ndarray, width: int
 ) -> sparse.csr_array:
-    """G, of `width` entries a row, whose G'G is near the inverse on coefficients free of polynomials."""
+    """A sparse (n, n) G of `width` entries a row, for (n, d) sites.
+
+    G'G is near the kernel matrix's inverse on coefficients that are orthogonal to the polynomials.
+    """
     order, size = np.random.default_rng(0).permutation(len(sites)), float(np.ptp(sites, axis=0).max()) or 1.0
     points = (sites[order] - sites.min(axis=0)) / size
     members, rows = _earlier_neighbours(points, width), np.zeros((len(sites), width))
     table, powers = tabulated(lambda r: radial(size * r)), exponents(sites.shape[1], degree)
-    in_ranges(_solve_rows, len(sites), points, members, ridge[order], table, powers, rows, step=1024)
+    systems = _LocalSystems(points, members, ridge[order], table, powers)
+    in_ranges(_solve_rows, len(sites), systems, rows, step=1024)
     starts = np.arange(0, rows.size + 1, width)
     return sparse.csr_array(
         (rows.ravel(), order.astype(np.int32)[members.ravel()], starts), (len(sites),) * 2
@@ -37,7 +53,7 @@ def cardinal_factor(
 
 
 def _earlier_neighbours(points: np.ndarray, width: int) -> np.ndarray:
-    """(n, width): each point, then its nearest earlier ones. The first few repeat themselves to fill up."""
+    """(n, width) indices: each point, then its nearest earlier ones, padded with its own index."""
     members, start = np.repeat(np.arange(len(points), dtype=np.int32)[:, None], width, axis=1), 0
     while start < len(points):
         stop = min(max(int(_GROWTH * start), 4 * width), len(points))
@@ -56,11 +72,13 @@ def _earlier_neighbours(points: np.ndarray, width: int) -> np.ndarray:
 
 
 @compiled
-def _solve_rows(
-    start: int, stop: int, points: np.ndarray, members: np.ndarray, ridge: np.ndarray, table: np.ndarray,
-    powers: np.ndarray, rows: np.ndarray,
-) -> None:  # fmt: skip
-    """Solve out the polynomials on a few pivots, then factorise what is left, which is positive definite."""
+def _solve_rows(start: int, stop: int, systems: _LocalSystems, rows: np.ndarray) -> None:
+    """Fill the (n, width) `rows` with the normalised coefficients of each site's cardinal function.
+
+    The polynomial conditions are eliminated on a few pivot sites. What is left is positive definite, and is
+    solved by Cholesky factorisation.
+    """
+    points, members, ridge, table, powers = systems
     width, terms, dimension = members.shape[1], len(powers), points.shape[1]
     matrix, basis, local = np.empty((width, width)), np.empty((width, terms)), np.empty((dimension, width))
     squares, weights, pivots = np.empty(width), np.empty(width), np.empty(terms, np.int64)
@@ -88,7 +106,8 @@ def _solve_rows(
                 for axis in range(dimension):
                     for _ in range(powers[term, axis]):
                         basis[i, term] *= local[axis, i] / reach
-        # Make the polynomials cardinal on some neighbours. One that the neighbours leave open needs the site.
+        # Turn the monomials into Lagrange polynomials on pivot neighbours. If the neighbours cannot fix one
+        # that is not zero at the site, the site has no cardinal function, and its row stays zero.
         spans = True
         for term in range(terms):
             pivot = 1 + np.argmax(np.abs(basis[1:count, term])) if count > 1 else 0

@@ -11,14 +11,16 @@ from surfrec.interpolate._linear.basis import Basis
 
 BYTES_PER_SITE = {1: 1500, 2: 2000, 3: 5000}
 
-# Tried in turn, until direct sums bear the fit out. Twice each, less one, has small factors for the FFT.
+# By dimension, the fast sum's orders. The next is tried if direct sums show that one is too coarse.
+# For each, the FFT's length of 2 * order - 1 has only small factors.
 _ORDERS = {1: (13, 17), 2: (11, 13, 17), 3: (8, 11)}
-_NEIGHBOURS = {1: 12, 2: 30, 3: 56}
-_STEPS, _RESTARTS = 150, 4
-_FLOOR = 1e-3  # of the fast sum's error: less lets close sites stall the solve, and more slows it
-_MARGIN = 8  # how much further the root of the sum of squares is reduced than the largest miss must be
-_CHECKED = 64  # sites
-_DIRECT = 100  # targets, for which planning a fast sum is not worth while
+_NEIGHBOURS = {1: 12, 2: 30, 3: 56}  # by dimension, the entries in each row of the preconditioner's factor
+_STEPS, _RESTARTS = 150, 4  # of conjugate gradients
+# The preconditioner's ridge, as a share of the fast sum's error. Less lets close sites stall the solve.
+_FLOOR = 1e-3
+_MARGIN = 8  # the residual's norm is reduced this many times more than its largest entry needs to be
+_CHECKED = 64  # sites at which the fast sum is compared with a direct one
+_DIRECT = 100  # fewer targets than this are summed directly
 
 
 class NotConvergedError(SurfrecError):
@@ -59,7 +61,8 @@ class GlobalFit:
         slopes = self._basis.epsilon * self._basis.kernel.derivative(self._basis.epsilon * r)
         return slopes / np.where(r > 0, r, np.inf)
 
-    def _free(self, vector: np.ndarray) -> np.ndarray:
+    def _without_polynomials(self, vector: np.ndarray) -> np.ndarray:
+        """An (n,) vector less its projection on the polynomials at the sites."""
         return vector - self._polynomials @ (self._polynomials.T @ vector)
 
     def _product(self, weights: np.ndarray) -> np.ndarray:
@@ -67,22 +70,22 @@ class GlobalFit:
         return self._sum(weights) + self._ridge * weights
 
     def _sum_error(self, weights: np.ndarray, sums: np.ndarray) -> float:
-        """The largest, at a few of the sites."""
+        """The largest error of the fast (n,) `sums` of (n,) `weights`, at a few of the sites."""
         sites = self._basis.centers
         rows = np.linspace(0, len(sites) - 1, _CHECKED).astype(int)
         direct = in_chunks(lambda x: self._basis.radial(x, [None]) @ weights, sites[rows], len(sites))
         return float(abs(direct - sums[rows]).max())
 
     def _solved(self, values: np.ndarray, bound: float) -> tuple[np.ndarray, np.ndarray]:
-        """The weights, and what is left for the polynomials."""
+        """The (n,) weights that meet (n,) values within twice `bound`, and the (n,) polynomial part."""
         sites, shape = self._basis.centers, (len(values),) * 2
-        matrix = LinearOperator(shape, lambda v: self._free(self._product(v)), dtype=float)
+        matrix = LinearOperator(shape, lambda v: self._without_polynomials(self._product(v)), dtype=float)
         inverse = LinearOperator(
-            shape, lambda v: self._free(self._factor.T @ (self._factor @ v)), dtype=float
+            shape, lambda v: self._without_polynomials(self._factor.T @ (self._factor @ v)), dtype=float
         )
         weights, rest, worst = np.zeros(len(values)), values, np.inf
         for _ in range(_RESTARTS + len(self._orders)):
-            before, worst = worst, float(abs(misses := self._free(rest)).max())
+            before, worst = worst, float(abs(misses := self._without_polynomials(rest)).max())
             if worst <= bound:
                 worst += self._sum_error(weights, values - rest - self._ridge * weights)
                 if worst <= 2 * bound:
@@ -94,7 +97,7 @@ class GlobalFit:
             elif not worst < before / 2:
                 break
             else:
-                # The solver watches the root of the sum of squares, and the largest miss is what counts.
+                # cg stops on the residual's norm, but the tolerance is on its largest entry.
                 share = bound / worst / _MARGIN
                 weights = weights + cg(matrix, misses, rtol=share, maxiter=_STEPS, M=inverse)[0]
             rest = values - self._product(weights)

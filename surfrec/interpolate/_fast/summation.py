@@ -7,56 +7,38 @@ convolution and is done by FFT. Cells that touch are split, until summing direct
 
 from collections.abc import Callable
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from surfrec._runtime.threads import in_ranges, thread_count
 from surfrec.interpolate._fast.kernel_table import tabulated
-from surfrec.interpolate._fast.summation_loops import convolve, gather, near_sums, spread
+from surfrec.interpolate._fast.summation_loops import (
+    Cells,
+    DirectSum,
+    FarPairs,
+    NearPairs,
+    convolve,
+    gather,
+    near_sums,
+    spread,
+)
 
 Radial = Callable[[np.ndarray], np.ndarray]
 
-_DEPTH = 20  # levels, of which three axes' worth of bits fit in a key
-_ROOM = 4  # of them, for targets outside the sources' cube
-_CROWD = {1: 30, 2: 45, 3: 85}  # evenly spread sources in a cell, at which near and far cost about the same
-_FREQUENCIES = 48  # that are convolved at a time
-_PAIR_COST = 1.8  # of one product of two spectra, in kernel values
-
-
-class _Cells(NamedTuple):
-    """At one level: each cell's (c, 3) integer corner, and its range of the sorted points."""
-
-    corners: np.ndarray
-    starts: np.ndarray
-    counts: np.ndarray
-
-    @classmethod
-    def of(cls, keys: np.ndarray, places: np.ndarray, level: int) -> "_Cells":
-        starts = np.flatnonzero(np.diff(keys >> 3 * (_DEPTH - level), prepend=-1))
-        return cls(places[starts] >> _DEPTH - level, starts, np.diff(starts, append=len(keys)))
-
-    def take(self, rows: np.ndarray) -> "_Cells":
-        return _Cells(*(column[rows] for column in self))
-
-
-class _Far(NamedTuple):
-    """A level's pairs, by target: target t's are from `firsts[t]`. Each has a source and a spectrum."""
-
-    width: float
-    targets: _Cells
-    sources: _Cells
-    firsts: np.ndarray
-    source_of: np.ndarray
-    spectrum_of: np.ndarray
-    spectra: np.ndarray
+_DEPTH = 20  # levels of the tree; a Morton key has three bits for each
+_ROOM = 4  # levels above the sources' cube, so that the tree also holds targets outside that cube
+# By dimension, the sources in a cell at which its near pairs and its far pairs cost about the same.
+_CROWD = {1: 30, 2: 45, 3: 85}
+_FREQUENCIES = 48  # convolved at a time
+_PAIR_COST = 1.8  # the time of one complex product, in evaluations of the kernel
 
 
 class FastSum:
-    """`FastSum(...)(weights)[i] = sum_j weights[j] * radial(|x_i - y_j|)`, times any `(x_i - y_j)[axis]`.
+    """`FastSum(...)(weights)[i] = sum_j weights[j] * radial(|x_i - y_j|)`, for (m, d) x and (n, d) y.
 
-    `order` is the grid's side. Each step of it gains about half a digit or more.
+    With an `axis`, each term is multiplied by `(x_i - y_j)[axis]`. `order` is the number of nodes along a
+    cell's side. Each further node gains about half a digit or more.
     """
 
     def __init__(self, x: np.ndarray, y: np.ndarray, radial: Radial, order: int, axis: int | None = None):
@@ -67,10 +49,10 @@ class FastSum:
         self._radial, self._axis = radial, -1 if axis is None else axis
         self._sides = np.array([order] * y.shape[1] + [1] * (3 - y.shape[1]))
         self._shape = tuple(2 * side - 1 for side in self._sides.tolist())[: y.shape[1]]
-        self._table = tabulated(lambda r: radial(self._width * r))
+        table = tabulated(lambda r: radial(self._width * r))
         # The usual kernel in 3D is linear, and a square root is faster than the table.
         probes = radial(self._width * (places := np.array([1e-9, 1e-3, 0.3, 1]))) / places
-        self._slope = float(probes[0]) if axis is None and np.ptp(probes) < 1e-14 * abs(probes[0]) else 0.0
+        slope = float(probes[0]) if axis is None and np.ptp(probes) < 1e-14 * abs(probes[0]) else 0.0
         # The sources lie in one cell, so the cells are the same wherever the targets are.
         scaled = [
             np.pad((points - low) / self._width, ((0, 0), (0, 3 - y.shape[1]))) + 0.5 for points in (x, y)
@@ -81,17 +63,19 @@ class FastSum:
         self._y_order, y_keys, y_places = _sorted(scaled[1])
         self._x_order, self._count = np.flatnonzero(~beyond)[inside], len(x)
         self._x, self._y = scaled[0][self._x_order], scaled[1][self._y_order].T.copy()
-        self._near: list[tuple[np.ndarray, ...]] = []
-        self._far: list[_Far] = []
+        scale = self._width if self._axis >= 0 else 1.0
+        self._direct = DirectSum(self._x, self._y, table, slope, self._axis, scale)
+        self._near: list[NearPairs] = []
+        self._far: list[FarPairs] = []
         if len(self._x):
             self._pair(
-                [_Cells.of(x_keys, x_places, 0), _Cells.of(y_keys, y_places, 0)],
+                [_cells_at(x_keys, x_places, 0), _cells_at(y_keys, y_places, 0)],
                 (x_keys, x_places),
                 (y_keys, y_places),
             )
 
-    def _pair(self, cells: list[_Cells], *sides: tuple[np.ndarray, np.ndarray]) -> None:
-        """Walk down both trees together."""
+    def _pair(self, cells: list[Cells], *sides: tuple[np.ndarray, np.ndarray]) -> None:
+        """Walk down the targets' and the sources' trees, and list the near and far pairs of cells."""
         t = s = np.zeros(1, np.int64)
         product_cost = _PAIR_COST * np.prod(self._shape) / 2
         for level in range(_DEPTH + 1):
@@ -103,23 +87,20 @@ class FastSum:
             )
             if direct.any():
                 used, firsts = np.unique(t[direct], return_index=True)
-                ranges = (
-                    *targets.take(used)[1:],
-                    np.append(firsts, direct.sum()),
-                    *sources.take(s[direct])[1:],
-                )
-                self._near.append(ranges)
+                firsts = np.append(firsts, direct.sum())
+                self._near.append(NearPairs(_taken(targets, used), firsts, _taken(sources, s[direct])))
             if (far := apart & ~direct).any():
                 self._far.append(self._far_pairs(level, targets, sources, t[far], s[far], offsets[far]))
             if not (split := ~apart & ~direct).any():
                 return
-            children = [_Cells.of(*side, level + 1) for side in sides]
+            children = [_cells_at(*side, level + 1) for side in sides]
             t, s = _child_pairs(t[split], s[split], cells, children)
             cells = children
 
     def _far_pairs(
-        self, level: int, targets: _Cells, sources: _Cells, t: np.ndarray, s: np.ndarray, offsets: np.ndarray
-    ) -> _Far:
+        self, level: int, targets: Cells, sources: Cells, t: np.ndarray, s: np.ndarray, offsets: np.ndarray
+    ) -> FarPairs:
+        """The record for p pairs of cells `targets[t]` and `sources[s]`, which are (p, 3) `offsets` apart."""
         own, firsts = np.unique(t, return_index=True)
         theirs, source_of = np.unique(s, return_inverse=True)
         _, chosen, spectrum_of = np.unique((offsets + 3) @ [49, 7, 1], return_index=True, return_inverse=True)
@@ -131,10 +112,11 @@ class FastSum:
             ways[..., self._axis] if self._axis >= 0 else 1
         )
         spectra = self._transformed(values.reshape(-1, *self._shape))
-        return _Far(
+        return FarPairs(
             width,
-            targets.take(own),
-            sources.take(theirs),
+            self._sides,
+            _taken(targets, own),
+            _taken(sources, theirs),
             np.append(firsts, len(t)),
             source_of,
             spectrum_of,
@@ -142,14 +124,16 @@ class FastSum:
         )
 
     def _transformed(self, grids: np.ndarray) -> np.ndarray:
-        """(c, k) spectra. Each axis is padded only when its turn comes, which spares the lines of zeros."""
+        """The (c, frequencies) spectra of c grids. Padding each axis just before its FFT skips lines of
+        zeros.
+        """
         spectra = fft.rfft(grids, self._shape[-1], workers=thread_count())
         for axis in range(grids.ndim - 2, 0, -1):
             spectra = fft.fft(spectra, self._shape[-1], axis, workers=thread_count())
         return spectra.reshape(len(grids), -1)
 
     def _restored(self, spectra: np.ndarray) -> np.ndarray:
-        """The grids of some spectra, less their padding."""
+        """The (c, nodes) grids of (c, frequencies) spectra, without their padding."""
         side = int(self._sides[0])
         grids = spectra.reshape(-1, *self._shape[:-1], side)
         for axis in range(1, grids.ndim - 1):
@@ -160,32 +144,17 @@ class FastSum:
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
         own, sums = np.ascontiguousarray(weights[self._y_order]), np.zeros(len(self._x))
-        scale = self._width if self._axis >= 0 else 1.0
-        for ranges in self._near:
-            in_ranges(
-                near_sums,
-                len(ranges[0]),
-                *ranges,
-                self._x,
-                self._y,
-                own,
-                self._table,
-                self._slope,
-                self._axis,
-                scale,
-                sums,
-                step=16,
-            )
+        for near in self._near:
+            in_ranges(near_sums, len(near.targets.starts), near, self._direct, own, sums, step=16)
         sides, dimension = self._sides, len(self._shape)
         for far in self._far:
             grids = np.zeros((len(far.sources.starts), sides.prod()))
-            in_ranges(spread, len(grids), *far.sources, far.width, sides, self._y, own, grids, step=4)
+            in_ranges(spread, len(grids), far, self._y, own, grids, step=4)
             spectra = self._transformed(grids.reshape(-1, *sides[:dimension]))
             total = np.empty((len(far.targets.starts), spectra.shape[1]), complex)
-            pairs = far.firsts, far.source_of, far.spectrum_of
-            in_ranges(convolve, total.shape[1], *pairs, spectra, far.spectra, total, step=_FREQUENCIES)
+            in_ranges(convolve, total.shape[1], far, spectra, total, step=_FREQUENCIES)
             grids = self._restored(total)
-            in_ranges(gather, len(grids), *far.targets, far.width, sides, self._x, grids, sums, step=4)
+            in_ranges(gather, len(grids), far, self._x, grids, sums, step=4)
         result = np.empty(self._count)
         result[self._x_order] = sums
         for row, point in zip(self._beyond, self._x_beyond, strict=True):
@@ -196,8 +165,18 @@ class FastSum:
         return result
 
 
+def _cells_at(keys: np.ndarray, places: np.ndarray, level: int) -> Cells:
+    """The occupied cells at a level, from the keys and places that `_sorted` gives."""
+    starts = np.flatnonzero(np.diff(keys >> 3 * (_DEPTH - level), prepend=-1))
+    return Cells(places[starts] >> _DEPTH - level, starts, np.diff(starts, append=len(keys)))
+
+
+def _taken(cells: Cells, rows: np.ndarray) -> Cells:
+    return Cells(*(column[rows] for column in cells))
+
+
 def _sorted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The Morton order of points in the unit cube; and in that order, their keys and integer places."""
+    """The Morton order of (n, 3) points in the unit cube, and their sorted keys and integer coordinates."""
     places, keys = (points * 2**_DEPTH).astype(np.int64), np.zeros(len(points), np.int64)
     for bit in range(_DEPTH):
         keys |= (places >> bit & 1) @ [1, 2, 4] << 3 * bit
@@ -206,7 +185,7 @@ def _sorted(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _child_pairs(
-    t: np.ndarray, s: np.ndarray, cells: list[_Cells], children: list[_Cells]
+    t: np.ndarray, s: np.ndarray, cells: list[Cells], children: list[Cells]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every child of each target cell with every child of its source cell, in order of the target."""
     (t_first, t_count), (s_first, s_count) = (

@@ -1,11 +1,51 @@
 """The compiled loops of `FastSum`. Targets `x` are (m, 3), and sources `y` are (3, n), in the unit cube."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surfrec._runtime.jit import compiled, inlined
 from surfrec.interpolate._fast.kernel_table import looked_up
+
+
+class Cells(NamedTuple):
+    """Some cells at one level of a tree. Each holds a run of the points, which are in Morton order."""
+
+    corners: np.ndarray  # (c, 3) integers, in cell widths
+    starts: np.ndarray  # (c,) each cell's first point
+    counts: np.ndarray  # (c,) its number of points
+
+
+class NearPairs(NamedTuple):
+    """One level's p pairs of cells that are summed directly, grouped by their t target cells."""
+
+    targets: Cells
+    firsts: np.ndarray  # (t + 1,) target i has the pairs from firsts[i] up to firsts[i + 1]
+    sources: Cells  # one for each pair
+
+
+class FarPairs(NamedTuple):
+    """One level's p pairs of cells that act through their grids, grouped by their t target cells."""
+
+    width: float  # of a cell
+    sides: np.ndarray  # (3,) a grid's nodes along each axis; 1 for an axis that the points lack
+    targets: Cells
+    sources: Cells  # each only once
+    firsts: np.ndarray  # (t + 1,) as in `NearPairs`
+    source_of: np.ndarray  # (p,) each pair's row of `sources`
+    spectrum_of: np.ndarray  # (p,) each pair's row of `spectra`
+    spectra: np.ndarray  # (offsets, frequencies) the kernel's transform for each offset between two cells
+
+
+class DirectSum(NamedTuple):
+    """The points and the kernel, as `near_sums` reads them."""
+
+    x: np.ndarray  # (m, 3) targets
+    y: np.ndarray  # (3, n) sources
+    table: np.ndarray  # the kernel, from `tabulated`
+    slope: float  # if not zero, the kernel is this times the distance, and the table is not used
+    axis: int  # each term is multiplied by x - y along this axis; -1 for none
+    scale: float  # each sum is multiplied by this
 
 
 @inlined
@@ -15,10 +55,11 @@ def _square(points: np.ndarray, i: Any, a: float, b: float, c: float) -> float:
 
 @compiled
 def near_sums(
-    start: int, stop: int, x_starts: np.ndarray, x_counts: np.ndarray, firsts: np.ndarray,
-    y_starts: np.ndarray, y_counts: np.ndarray, x: np.ndarray, y: np.ndarray, weights: np.ndarray,
-    table: np.ndarray, slope: float, axis: int, scale: float, sums: np.ndarray,
-) -> None:  # fmt: skip
+    start: int, stop: int, near: NearPairs, direct: DirectSum, weights: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add to the (m,) `sums` the terms of the near pairs, for (n,) `weights` and a range of target cells."""
+    (_, x_starts, x_counts), firsts, (_, y_starts, y_counts) = near
+    x, y, table, slope, axis, scale = direct
     for cell in range(start, stop):
         # A cell's targets are the inner loop, which then vectorises and yet keeps each sum in one order.
         first, count = x_starts[cell], np.uint64(x_counts[cell])
@@ -46,7 +87,7 @@ def near_sums(
 
 @inlined
 def _cardinal(place: float, side: int, scales: np.ndarray, values: np.ndarray) -> None:
-    """Lagrange's polynomials on `side` equally spaced nodes of [0, 1]."""
+    """Fill `values` with Lagrange's polynomials at `place`, for `side` equally spaced nodes of [0, 1]."""
     at, before, after = place * (side - 1), 1.0, 1.0
     for k in range(side):
         values[k] = before * scales[k] if side > 1 else 1.0
@@ -58,6 +99,7 @@ def _cardinal(place: float, side: int, scales: np.ndarray, values: np.ndarray) -
 
 @inlined
 def _scales(side: int) -> np.ndarray:
+    """The (side,) reciprocals of the denominators of Lagrange's polynomials on the nodes 0, 1, 2, ..."""
     scales = np.ones(side)
     for k in range(side):
         for other in range(side):
@@ -67,7 +109,7 @@ def _scales(side: int) -> np.ndarray:
 
 @inlined
 def _layer(values: np.ndarray, sides: np.ndarray, layer: np.ndarray) -> None:
-    """The products of the polynomials along the second and third axes."""
+    """Fill `layer` with the outer product of the polynomials' (3, side) `values` on the last two axes."""
     for b in range(sides[1]):
         for c in range(np.uint64(sides[2])):
             layer[np.uint64(b * sides[2]) + c] = values[1, b] * values[2, c]
@@ -75,9 +117,10 @@ def _layer(values: np.ndarray, sides: np.ndarray, layer: np.ndarray) -> None:
 
 @compiled
 def spread(
-    start: int, stop: int, corners: np.ndarray, starts: np.ndarray, counts: np.ndarray, width: float,
-    sides: np.ndarray, y: np.ndarray, weights: np.ndarray, grids: np.ndarray,
-) -> None:  # fmt: skip
+    start: int, stop: int, far: FarPairs, y: np.ndarray, weights: np.ndarray, grids: np.ndarray
+) -> None:
+    """Spread the (n,) `weights` of a range of source cells onto their (cells, nodes) `grids`."""
+    (corners, starts, counts), width, sides = far.sources, far.width, far.sides
     side, size = sides[0], np.uint64(sides[1] * sides[2])
     scales, values, layer = _scales(side), np.empty((3, side)), np.empty(size)
     for cell in range(start, stop):
@@ -93,10 +136,9 @@ def spread(
 
 
 @compiled
-def gather(
-    start: int, stop: int, corners: np.ndarray, starts: np.ndarray, counts: np.ndarray, width: float,
-    sides: np.ndarray, x: np.ndarray, grids: np.ndarray, sums: np.ndarray,
-) -> None:  # fmt: skip
+def gather(start: int, stop: int, far: FarPairs, x: np.ndarray, grids: np.ndarray, sums: np.ndarray) -> None:
+    """Add to the (m,) `sums` the (cells, nodes) `grids` of a range of target cells, interpolated at `x`."""
+    (corners, starts, counts), width, sides = far.targets, far.width, far.sides
     side, size = sides[0], np.uint64(sides[1] * sides[2])
     scales, values, layer, level = _scales(side), np.empty((3, side)), np.empty(size), np.empty(size)
     for cell in range(start, stop):
@@ -126,12 +168,14 @@ def _parts(spectra: np.ndarray, start: int, stop: int) -> np.ndarray:
 
 
 @compiled
-def convolve(
-    start: int, stop: int, firsts: np.ndarray, source_of: np.ndarray, spectrum_of: np.ndarray,
-    sources: np.ndarray, spectra: np.ndarray, total: np.ndarray,
-) -> None:  # fmt: skip
-    """Sum the products for a range of frequencies, so narrow that every pair's factors stay in the cache."""
-    spectra, sources = _parts(spectra, start, stop), _parts(sources, start, stop)
+def convolve(start: int, stop: int, far: FarPairs, transformed: np.ndarray, total: np.ndarray) -> None:
+    """Fill `total` (targets, frequencies) from the `transformed` grids (sources, frequencies).
+
+    Each target gets the sum over its pairs of the source's spectrum times the kernel's. The range is of
+    frequencies, and is so narrow that every pair's factors stay in the cache.
+    """
+    firsts, source_of, spectrum_of = far.firsts, far.source_of, far.spectrum_of
+    spectra, sources = _parts(far.spectra, start, stop), _parts(transformed, start, stop)
     real, imaginary = np.empty(stop - start), np.empty(stop - start)
     for cell in range(len(total)):
         real[:] = imaginary[:] = 0

@@ -68,6 +68,7 @@ class Basis:
         distances: np.ndarray,
         axes: list[int | None],
     ) -> list[list[np.ndarray]]:
+        """The blocks, [derivative in x][derivative in y], for the pairs x[rows], centers[columns]."""
         r = self.epsilon * distances
         if axes == self.axes == [None]:
             return [[self.kernel(r)]]

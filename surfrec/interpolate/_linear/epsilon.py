@@ -11,7 +11,7 @@ from surfrec.kernels import Kernel
 
 # Beyond this many sites a compact kernel is kept narrow enough for a sparse matrix.
 _DENSE_SITES = 4000
-_WIDEST_SUPPORT = 200
+_WIDEST_SUPPORT = 200  # sites within that narrow support
 
 
 def leave_one_out(system: DenseSystem, right: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ def choose_epsilon(
             if system.rough_condition > CONDITION_LIMIT / 10 * (len(rows) / len(sites)) ** 2:
                 return np.inf
             right = np.vstack([data[0, rows], *data[1:, rows] / epsilon])
-            with np.errstate(divide="ignore", invalid="ignore"):  # a site that the tail cannot spare
+            with np.errstate(divide="ignore", invalid="ignore"):  # the polynomials may need every site
                 errors = leave_one_out(system, np.pad(right, [(0, tail.shape[1]), (0, 0)]))
             total += float(np.square(np.nan_to_num(errors[: len(rows)], posinf=0, neginf=0)).sum())
         return total

@@ -13,11 +13,11 @@ from surfrec.interpolate._spacing import pairs_within
 from surfrec.kernels import Kernel
 
 VALUE, SLOPE, LAPLACIAN = range(3)  # each is also the order of its derivative
-_COINCIDENT = 1e-7  # scaled distances, below which a quotient takes its limit
+_COINCIDENT = 1e-7  # below this epsilon * distance, a quotient by the distance is replaced by its limit
 
 
 class Functionals(NamedTuple):
-    """One kind, at (n, d) points. A `SLOPE` is along (n, d) `directions`."""
+    """Functionals of one kind at (n, d) points. A `SLOPE` is along (n, d) unit `directions`."""
 
     kind: int
     points: np.ndarray
@@ -29,7 +29,7 @@ class Functionals(NamedTuple):
         )
 
     def of_polynomials(self, degree: int) -> np.ndarray:
-        """(n, q), on the monomials."""
+        """The (n, q) values of the functionals on the q monomials of up to `degree`."""
         powers = exponents(self.points.shape[1], degree)
         if self.kind == VALUE:
             return (self.points[:, None] ** powers).prod(axis=2)
@@ -42,7 +42,10 @@ class Functionals(NamedTuple):
 
 
 def applied(left: Functionals, right: Functionals, kernel: Kernel, epsilon: float) -> Matrix:
-    """`left` in x and `right` in y, of phi(epsilon |x - y|). It is sparse for a compact kernel."""
+    """The (m, n) matrix of m `left` functionals in x and n `right` ones in y, on phi(epsilon |x - y|).
+
+    It is sparse for a compact kernel.
+    """
     x, y = left.points, right.points
     if kernel.compact:
         rows, columns, distances = pairs_within(x, cKDTree(y), 1 / epsilon)
@@ -56,7 +59,7 @@ def applied(left: Functionals, right: Functionals, kernel: Kernel, epsilon: floa
         return kernel.derivative(r, order)
 
     def cosine(side: Functionals, index: np.ndarray) -> np.ndarray:
-        """Of its direction with x - y."""
+        """The cosine of the angle between each functional's direction and x - y."""
         assert side.directions is not None
         along = sum((x[rows, a] - y[columns, a]) * side.directions[index, a] for a in range(dimension))
         return epsilon * inverse * along

@@ -22,7 +22,7 @@ def monomials(x: np.ndarray, degree: int, axis: int | None = None) -> np.ndarray
 
 
 def exponents(dimension: int, degree: int) -> np.ndarray:
-    """(q, d): the powers of each axis in those monomials."""
+    """The (q, d) power of each coordinate in each monomial, in the order of `monomials`."""
     terms = (
         term for total in range(degree + 1) for term in combinations_with_replacement(range(dimension), total)
     )

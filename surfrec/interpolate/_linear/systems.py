@@ -12,13 +12,13 @@ from surfrec.errors import SurfrecError
 from surfrec.interpolate._linear.basis import Matrix
 
 CONDITION_LIMIT = 1e14
-_ALL_EIGENVALUES = 1500
-_PRECONDITIONER_ENTRIES = 16
+_ALL_EIGENVALUES = 1500  # rows, up to which the condition number comes from all the eigenvalues
+_PRECONDITIONER_ENTRIES = 16  # in each row of the preconditioner's factor
 _SINGULAR = "sites give a singular system; raise epsilon or smoothing, or remove sites that nearly coincide"
 
 
 def warn_if_digits_lost(condition: float, advice: str) -> None:
-    """Warn the caller of the constructor that calls this."""
+    """Warn of a large condition number. The warning points at the line that called the constructor."""
     if condition > CONDITION_LIMIT:
         warnings.warn(
             f"the condition number is about {condition:.0e}, so the coefficients have lost nearly all"
@@ -28,14 +28,14 @@ def warn_if_digits_lost(condition: float, advice: str) -> None:
         )
 
 
-def fits(size: float) -> bool:
+def fits_in_memory(size: float) -> bool:
     return bool(size <= psutil.virtual_memory().total)
 
 
 def require_memory(
     size: float, advice: str = "use a compact kernel with a larger epsilon, or PartitionOfUnity"
 ) -> None:
-    if not fits(size):
+    if not fits_in_memory(size):
         raise SurfrecError(f"sites: this system needs about {size / 1e9:,.0f} GB of memory; {advice}")
 
 
@@ -166,4 +166,5 @@ class LeastSquaresSystem:
 
 
 def _spread(magnitudes: np.ndarray) -> float:
+    """The ratio of the largest magnitude to the smallest."""
     return float(magnitudes.max() / magnitudes.min()) if magnitudes.min() > 0 else np.inf

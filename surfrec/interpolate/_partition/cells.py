@@ -1,4 +1,4 @@
-"""Points of the unit cube in Z-order, where every cell of every halving of the cube is one run."""
+"""Points of the unit cube in Z-order, in which the points of any octree cell are consecutive."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,7 @@ def z_keys(points: np.ndarray) -> np.ndarray:
 
 
 def _key_layout(dimension: int) -> tuple[int, int]:
+    """How many axes a key uses, and how many bits of each."""
     axes = min(dimension, _KEY_BITS)
     return axes, min(_KEY_BITS // axes, 32)
 
@@ -58,6 +59,7 @@ class Sites:
 
 @compiled
 def _central_rows(sites: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The row nearest to the mean of each run of (n, d) sites. Run i is bounds[i]:bounds[i + 1]."""
     rows, squares = bounds[:-1].copy(), np.zeros(len(sites))
     for run in range(len(rows)):
         start, stop = bounds[run], bounds[run + 1]

@@ -43,5 +43,8 @@ def local_kernel(kernel: Kernel, epsilon: float) -> LocalKernel:
 
 
 def _series(t: np.ndarray, values: np.ndarray, tolerance: float) -> np.ndarray:
+    """The coefficients of 1, t, t^2, ... that fit `values` at `t`, without terms below a relative
+    `tolerance`.
+    """
     terms = chebyshev.chebfit(t, values, _DEGREE)
     return chebyshev.cheb2poly(chebyshev.chebtrim(terms, tolerance * abs(values).max()))

@@ -4,6 +4,8 @@ A patch with centre x_0 and radius R works in y = (x - x_0) / R, and its fit is
 a_0 + a . y + sum_j c_j phi(epsilon |y - y_j|).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from surfrec._runtime.jit import compiled, inlined
@@ -18,11 +20,24 @@ _BLOCK = 96
 _SMALLEST_PIVOT = 1e-13
 
 
+class PatchArrays(NamedTuple):
+    """The arrays of `Patches`, which describes them, as a record that compiled loops accept."""
+
+    sites: np.ndarray
+    members: np.ndarray
+    radii: np.ndarray
+    coefficients: np.ndarray
+
+
 @compiled
 def accept_patches(
     members: np.ndarray, distances: np.ndarray, core: float, covered: np.ndarray
 ) -> np.ndarray:
-    """Keep each candidate whose centre is still uncovered, and mark the sites in its core as covered."""
+    """Keep each candidate patch whose centre is uncovered, and mark the sites in its core as covered.
+
+    `members` and `distances` are (p, k), nearest first. The core is the share `core` of a patch's radius.
+    `covered` is (n,). Returns the (p,) mask of the kept patches.
+    """
     kept = np.zeros(len(members), np.bool_)
     for patch in range(len(members)):
         if not covered[members[patch, 0]]:
@@ -35,6 +50,7 @@ def accept_patches(
 
 @inlined
 def _gather(sites: np.ndarray, members: np.ndarray, radius: float, local: np.ndarray) -> None:
+    """Fill the (d, k) `local` with a patch's k sites in its own coordinates y."""
     for axis in range(sites.shape[1]):
         centre = sites[members[0], axis]
         for j in range(len(members)):
@@ -43,6 +59,7 @@ def _gather(sites: np.ndarray, members: np.ndarray, radius: float, local: np.nda
 
 @inlined
 def _to_argument(squares: np.ndarray, count: int, kernel: LocalKernel) -> None:
+    """Replace the first `count` squared distances by the argument t of the kernel's polynomials."""
     stretch = 2 / kernel.extent
     for i in range(count):
         squares[i] = min(stretch * np.sqrt(squares[i]) - 1, 1.0)
@@ -53,6 +70,7 @@ def _to_argument(squares: np.ndarray, count: int, kernel: LocalKernel) -> None:
 
 @inlined
 def _horner(terms: np.ndarray, t: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Fill `out` with the polynomial of coefficients `terms`, at the first `count` values of `t`."""
     # A pass over the whole array for every two terms vectorises whatever the degree.
     top = len(terms) - 1
     high, low = (terms[top], terms[top - 1]) if top % 2 else (0.0, terms[top])
@@ -80,22 +98,15 @@ def _dot(left: np.ndarray, right: np.ndarray, count: int) -> float:
 
 @compiled
 def solve_patches(
-    start: int,
-    stop: int,
-    sites: np.ndarray,
-    values: np.ndarray,
-    ridge: np.ndarray,
-    members: np.ndarray,
-    radii: np.ndarray,
-    kernel: LocalKernel,
+    start: int, stop: int, patches: PatchArrays, values: np.ndarray, ridge: np.ndarray, kernel: LocalKernel,
     tail: bool,
-    coefficients: np.ndarray,
-) -> None:
-    """Fill (p, c, k + 1 + d) `coefficients` with c_j, a_0 and a.
+) -> None:  # fmt: skip
+    """Fill the patches' coefficients with c_j, a_0 and a, for (n, c) `values` and an (n,) `ridge`.
 
     With `tail`, the values are taken about their mean and the kernel is phi + 1 + y . y'. This acts
     as a linear tail that stays determined when the sites lie on a line. Without, a_0 and a are zero.
     """
+    sites, members, radii, coefficients = patches
     k, d = members.shape[1], sites.shape[1]
     local, t, flat = np.empty((d, k)), np.empty(k * k), np.empty(k * k)
     lower, inverse = flat.reshape(k, k), np.empty(k)
@@ -137,7 +148,10 @@ def solve_patches(
 
 @inlined
 def _overlapping(boxes: np.ndarray, x: np.ndarray, box: np.ndarray, found: np.ndarray) -> int:
-    """List in rising order the leaves of a heap of boxes that meet the box round the points `x`."""
+    """List in `found`, in rising order, the leaves of a heap of boxes that meet the box round points `x`.
+
+    Returns their number. `box` is (2, d) scratch space.
+    """
     for axis in range(x.shape[1]):
         box[0, axis], box[1, axis] = np.inf, -np.inf
         for row in range(len(x)):
@@ -162,21 +176,14 @@ def _overlapping(boxes: np.ndarray, x: np.ndarray, box: np.ndarray, found: np.nd
 
 @compiled
 def sum_patches(
-    start: int,
-    stop: int,
-    x: np.ndarray,
-    sites: np.ndarray,
-    members: np.ndarray,
-    radii: np.ndarray,
-    coefficients: np.ndarray,
-    boxes: np.ndarray,
-    kernel: LocalKernel,
+    start: int, stop: int, x: np.ndarray, patches: PatchArrays, boxes: np.ndarray, kernel: LocalKernel,
     sums: np.ndarray,
-) -> None:
+) -> None:  # fmt: skip
     """Add to `sums[:, :-1]` each patch's weight times its fit at `x`, and to `sums[:, -1]` its weight.
 
     `sums` is (m, c + 1, 1) for values, or (m, c + 1, 1 + d) for values and their gradients.
     """
+    sites, members, radii, coefficients = patches
     k, d, gradient = members.shape[1], sites.shape[1], sums.shape[2] > 1
     local, box, found = np.empty((d, k)), np.empty((2, d)), np.empty(len(radii), np.int32)
     t, phi, slopes = np.empty(_BLOCK * k), np.empty(_BLOCK * k), np.empty(_BLOCK * k)

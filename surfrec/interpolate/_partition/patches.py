@@ -10,7 +10,7 @@ from surfrec._runtime.threads import in_ranges, thread_count
 from surfrec.geometry import blend
 from surfrec.interpolate._partition.cells import Sites
 from surfrec.interpolate._partition.local_kernel import LocalKernel, local_kernel
-from surfrec.interpolate._partition.patch_loops import accept_patches, solve_patches, sum_patches
+from surfrec.interpolate._partition.patch_loops import PatchArrays, accept_patches, solve_patches, sum_patches
 from surfrec.kernels import Kernel
 
 # Every site lies within this share of some patch's radius.
@@ -44,10 +44,10 @@ class Patches:
         column blends s = 1: exactly 1 among the sites, fading to 0 away from them.
         """
         sums = np.zeros((len(x), self.coefficients.shape[1] + 1, 1 + gradient * x.shape[1]))
-        arrays = self.sites, self.members, self.radii, self.coefficients, self._boxes
+        arrays, boxes = PatchArrays(self.sites, self.members, self.radii, self.coefficients), self._boxes
 
         def piece(start: int, stop: int) -> None:
-            sum_patches(start, stop, x, *arrays, kernel, sums)
+            sum_patches(start, stop, x, arrays, boxes, kernel, sums)
             part = sums[start:stop]
             part *= _GAIN
             total = part[:, -1:].copy()
@@ -90,21 +90,24 @@ class PatchFitter:
     tail: bool = False
 
     def thinned(self, samples: Sites, starts: np.ndarray) -> Sites:
-        """One sample for each cell: exact data loses accuracy by averaging, and noisy data gains."""
+        """One sample for each run at `starts`: the central one if the data is exact, and else their mean."""
         return samples.picked(starts) if self.smoothing == 0 else samples.averaged(starts)
 
-    def fit(self, samples: Sites, judged: Sites | None = None) -> Patches:
-        """Cover the samples and fit each patch. Cross-validation uses `judged`, if given, instead."""
+    def fit(self, samples: Sites, validation: Sites | None = None) -> Patches:
+        """Cover the samples and fit each patch. Smoothing is cross-validated on `validation`, if given."""
         sites, values = samples.sites, samples.values
         members, radii = _cover(sites, self.neighbors)
         if self.smoothing is None:
-            ridge = self._validated_ridge(judged or samples, members, radii)
+            ridge = self._validated_ridge(validation or samples, members, radii)
         else:
             ridge = self.smoothing * self._roughness / samples.counts
         coefficients = np.empty((len(radii), values.shape[1], members.shape[1] + 1 + sites.shape[1]))
-        arguments = sites, values, ridge, members, radii, local_kernel(self.kernel, self.epsilon)
-        in_ranges(solve_patches, len(radii), *arguments, self.tail, coefficients, step=512)
-        return Patches(sites, members, radii, coefficients)
+        arrays, kernel = (
+            PatchArrays(sites, members, radii, coefficients),
+            local_kernel(self.kernel, self.epsilon),
+        )
+        in_ranges(solve_patches, len(radii), arrays, values, ridge, kernel, self.tail, step=512)
+        return Patches(*arrays)
 
     @property
     def _roughness(self) -> float:
@@ -139,7 +142,7 @@ class PatchFitter:
 
 
 def _cover(sites: np.ndarray, neighbors: int) -> tuple[np.ndarray, np.ndarray]:
-    """Members and radii of patches that have every one of the Z-ordered sites in a core."""
+    """The (p, k) members and (p,) radii of patches that have each of (n, d) Z-ordered sites in a core."""
     if len(sites) <= neighbors:
         distances = np.linalg.norm(sites - sites.mean(axis=0), axis=1)
         return np.argsort(distances, kind="stable").astype(np.int32)[None], np.array(

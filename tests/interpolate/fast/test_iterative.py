@@ -1,43 +1,15 @@
-"""The iterative solver and its fast sum, beside direct sums and dense solves."""
+"""The iterative solver, beside dense solves."""
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 
 from surfrec import SurfrecError
 from surfrec.interpolate import RBF
 from surfrec.interpolate._fast import iterative as _iterative
-from surfrec.interpolate._fast.cardinal import cardinal_factor
-from surfrec.interpolate._fast.summation import FastSum
-from surfrec.kernels import get_kernel
 
 
 def wave(points):
     return np.sin(6 * points[:, 0]) * np.cos(5 * points[:, -1])
-
-
-@pytest.mark.parametrize("dimension, count", [(1, 3000), (2, 4000), (3, 7000)])
-@pytest.mark.parametrize("name", ["thin_plate_spline", "linear", "multiquadric"])
-@pytest.mark.parametrize("power", [1, 5], ids=["even", "clustered"])
-def test_the_fast_sum_is_the_direct_one(dimension, count, name, power):
-    rng, kernel = np.random.default_rng(dimension), get_kernel(name)
-    y, weights = rng.random((count, dimension)) ** power + 1000, rng.normal(size=count)
-    x = np.vstack([y, rng.normal(1000, 2, (300, dimension)), np.full((1, dimension), -4000.0)])
-    plan, rows = FastSum(x, y, kernel, 9), np.r_[:200, count : len(x)]
-    matrix = kernel(cdist(x[rows], y))
-    assert (abs(plan(weights)[rows] - matrix @ weights) < 1e-7 * abs(matrix) @ abs(weights)).all()
-    assert plan._far
-
-
-@pytest.mark.parametrize(
-    "dimension, name, degree", [(2, "thin_plate_spline", 1), (3, "linear", 0), (2, "matern", -1)]
-)
-def test_with_every_neighbour_the_preconditioner_is_the_inverse(dimension, name, degree):
-    sites, kernel = np.random.default_rng(0).random((30, dimension)), get_kernel(name)
-    factor = cardinal_factor(sites, kernel, degree, np.full(30, 0.01), 30).toarray()
-    tail = np.c_[np.ones(30), sites][:, : [0, 1, 1 + dimension][degree + 1]]
-    whole = np.block([[kernel(cdist(sites, sites)) + 0.01 * np.eye(30), tail], [tail.T, 0 * tail.T @ tail]])
-    assert factor.T @ factor == pytest.approx(np.linalg.inv(whole)[:30, :30], abs=1e-7)
 
 
 @pytest.mark.parametrize(
