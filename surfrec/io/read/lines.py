@@ -9,8 +9,8 @@ from typing import TextIO
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.raw import MAX_HEADER_BYTES
-from surfrec.io.read.text.decoding import open_text
 
 MAX_LINE = 1 << 20
 # Word processors' minus signs and spaces, byte-order marks, and the DOS end of file.

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import blocks, ragged, table
 from surfrec.io.read.metadata.crs import commented_crs
 from surfrec.io.read.metadata.units import commented_unit
 from surfrec.io.read.polygons import triangulate
 from surfrec.io.read.raw import Raw, Request
-from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import Lines, ragged, table
 from surfrec.io.read.metadata.crs import commented_crs
 from surfrec.io.read.metadata.units import commented_unit
 from surfrec.io.read.polygons import spans, triangulate
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
-from surfrec.io.read.text.decoding import open_text
 
 
 def count(path: Path) -> int:

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import Lines, ragged, table
 from surfrec.io.read.meshes.ply_header import Element, Header, read_header
 from surfrec.io.read.meshes.splats import are_splats, as_points, splat_roles
@@ -18,7 +19,6 @@ from surfrec.io.read.metadata.poses import scanner_among
 from surfrec.io.read.metadata.units import unit_named
 from surfrec.io.read.polygons import spans, triangulate
 from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, require_room
-from surfrec.io.read.text.decoding import open_text
 
 # For each property, its values and, for a list, how many each record has.
 Values = list[tuple[np.ndarray, np.ndarray]]

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import blocks, opening_text, table
 from surfrec.io.read.metadata.units import unit_named
 from surfrec.io.read.raw import Raw, Request, moved_back, require_indexable, require_room
-from surfrec.io.read.text.decoding import open_text
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 

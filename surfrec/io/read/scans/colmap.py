@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import blocks, table
 from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_room
-from surfrec.io.read.text.decoding import open_text
 
 _POINT = np.dtype([("id", "<u8"), ("xyz", "<f8", 3), ("rgb", "u1", 3), ("error", "<f8"), ("views", "<u8")])
 _VIEW_BYTES = 8

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.formats import blaming, format_of
 from surfrec.io.read.lines import Lines, table
 from surfrec.io.read.meshes import ply
 from surfrec.io.read.metadata.poses import rotation
 from surfrec.io.read.raw import Raw, Request
-from surfrec.io.read.text.decoding import open_text
 
 
 def _scans(path: Path) -> list[tuple[Path, np.ndarray, np.ndarray]]:

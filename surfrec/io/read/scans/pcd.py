@@ -11,10 +11,10 @@ import lzf
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import Lines, header_text, table
 from surfrec.io.read.metadata.columns import from_columns, named_roles, with_attributes
 from surfrec.io.read.raw import BLOCK_ROWS, Raw, Request, require_indexable, require_room, whole_number
-from surfrec.io.read.text.decoding import open_text
 
 _TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
 _MAX_RECORD_BYTES = 1 << 20

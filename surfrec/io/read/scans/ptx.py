@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import Lines, table
 from surfrec.io.read.metadata.poses import scanner_among
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
-from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:

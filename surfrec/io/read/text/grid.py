@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import MAX_LINE, blocks, number, opening_text, ragged
 from surfrec.io.read.metadata.crs import Reference
 from surfrec.io.read.raw import Raw, Request, require_room, whole_number
-from surfrec.io.read.text.decoding import open_text
 
 
 def read(path: Path, request: Request) -> Iterator[Raw]:

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.io.read.decoding import open_text
 from surfrec.io.read.foreign import IndexRuns
 from surfrec.io.read.lines import blocks
 from surfrec.io.read.metadata.columns import INTENSITY, from_columns
 from surfrec.io.read.raw import Raw, Request
-from surfrec.io.read.text.decoding import open_text
 from surfrec.io.read.text.dialect import COMMENTS, is_comment, is_missing, unwrapped
 from surfrec.io.read.text.layout import TableLayout, find_layout
 
