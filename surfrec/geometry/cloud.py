@@ -2,13 +2,28 @@
 
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from surfrec.errors import SurfrecError
+from surfrec.geometry.mesh import MeshData
 
 ZEROED_NOTE = "{:,} normals were not finite, and are left to be estimated"
+
+
+class InputMesh(NamedTuple):
+    """The mesh that a cloud's points were taken from, and what it says about the surface.
+
+    Attributes:
+        mesh: welded, without degenerate or duplicate triangles or unused vertices, and wound outward.
+        surface: "closed", "open", or "auto" for a solid with small holes, which the fit may close.
+        oriented: whether the winding can be trusted to show the outside.
+    """
+
+    mesh: MeshData
+    surface: str
+    oriented: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +60,10 @@ class Cloud:
     unused: np.ndarray | None = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
     crs: str | None = None
-    # The triangles of a mesh file. `replace` leaves them behind, since it may change the points.
+    # The triangles over the points, or the mesh that they were sampled from. `replace` leaves both behind,
+    # since it may change the points.
     _faces: np.ndarray | None = field(default=None, init=False, repr=False)
+    _mesh: InputMesh | None = field(default=None, init=False, repr=False)
 
     def to_open3d(self) -> Any:
         """A copy as an `open3d.geometry.PointCloud`."""
@@ -104,6 +121,17 @@ def faces_of(cloud: Cloud) -> np.ndarray | None:
 def keeping_faces(cloud: AnyCloud, faces: np.ndarray | None) -> AnyCloud:
     """A copy that remembers the triangles over its points."""
     object.__setattr__(cloud := replace(cloud), "_faces", faces)
+    return cloud
+
+
+def input_mesh_of(cloud: Cloud) -> InputMesh | None:
+    """The mesh that all the points were taken from, if there is one."""
+    return cloud._mesh
+
+
+def keeping_mesh(cloud: Cloud, mesh: InputMesh) -> Cloud:
+    """A copy that remembers the mesh that its points were taken from."""
+    object.__setattr__(cloud := replace(cloud), "_mesh", mesh)
     return cloud
 
 

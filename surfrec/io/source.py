@@ -7,9 +7,9 @@ from typing import Any
 
 from surfrec._runtime.files import PathLike
 from surfrec.errors import SurfrecError
-from surfrec.geometry.cloud import Cloud, faces_of, select
+from surfrec.geometry.cloud import Cloud, select
 from surfrec.io.read import estimate_count, stream_cloud, whole_cloud
-from surfrec.io.read.faces import sampled_if_coarse
+from surfrec.io.read.faces import points_to_fit
 from surfrec.io.read.objects import as_cloud
 
 
@@ -29,8 +29,7 @@ class Source:
         if not all(isinstance(item, str | os.PathLike) for item in listed):
             if columns is not None or classes is not None:
                 raise SurfrecError("columns and classes are for files; index the points instead")
-            faces = faces_of(cloud := as_cloud(points, normals))
-            return cls(cloud=cloud if faces is None else sampled_if_coarse(cloud, faces))
+            return cls(cloud=points_to_fit(as_cloud(points, normals)))
         if normals is not None:
             raise SurfrecError("normals cannot be given with a file name; pass read_cloud(path) instead")
         return cls(listed, columns, classes)

@@ -13,6 +13,7 @@ from surfrec._runtime.files import PathLike
 from surfrec._runtime.resources import Resources
 from surfrec.errors import SurfrecError
 from surfrec.geometry.cloud import Cloud
+from surfrec.geometry.mesh import MeshData
 from surfrec.info import FitInfo
 from surfrec.io.archive import FORMAT, VERSION, Archive, write_archive
 from surfrec.meshing.finish import Extraction
@@ -40,11 +41,13 @@ class FitDetails(NamedTuple):
 class Model(ABC):
     """What stands behind a `surfrec.Surface`, and what the command line, tiles and the viewer work with.
 
-    Lengths are in the input's units. `kind` names the subclass in a model file.
+    Lengths are in the input's units. `kind` names the subclass in a model file. `source_mesh` is the input
+    itself, repaired and in its own coordinates, if all of it was triangles and it was fitted whole in 3D.
     """
 
     info: FitInfo
     kind: ClassVar[str]
+    source_mesh: MeshData | None = None
 
     def __call__(self, points: Any, *, level: int | None = None) -> np.ndarray:
         """See `Surface.__call__`."""

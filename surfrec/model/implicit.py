@@ -13,6 +13,7 @@ from surfrec.geometry import PointTree, spatial_order
 from surfrec.geometry.attributes import Tables
 from surfrec.geometry.cloud import Cloud
 from surfrec.geometry.frame import Frame
+from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
 from surfrec.info import FitInfo
 from surfrec.io.archive import Archive
@@ -40,7 +41,7 @@ def evaluate_in(frame: Frame, field: Any, points: np.ndarray, gradient: bool) ->
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ImplicitModel(Model):
-    """`outliers`, every dropped point, are in the input's coordinates; the rest is in `frame`."""
+    """The dropped `outliers` and `source_mesh` are in the input's coordinates; the rest is in `frame`."""
 
     info: FitInfo
     frame: Frame
@@ -48,6 +49,7 @@ class ImplicitModel(Model):
     surfels: Surfels
     inputs: InputPoints
     outliers: np.ndarray
+    source_mesh: MeshData | None = None
 
     kind = "implicit"
 
@@ -82,9 +84,8 @@ class ImplicitModel(Model):
 
     def state(self) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
         field = parts.pack_base(self.field.base) | parts.pack_levels(self.field.levels)
-        return {}, parts.pack_frame(self.frame) | field | parts.pack_data(
-            self.surfels, self.inputs, self.outliers
-        )
+        data = parts.pack_data(self.surfels, self.inputs, self.outliers)
+        return {}, parts.pack_frame(self.frame) | field | data | parts.pack_source_mesh(self.source_mesh)
 
     @classmethod
     def restore(cls, info: FitInfo, settings: dict[str, Any], archive: Archive) -> "ImplicitModel":
@@ -93,4 +94,5 @@ class ImplicitModel(Model):
         if len(field.levels) != len(info.levels) or not (len(surfels.points) and len(inputs.points)):
             raise ValueError("a level or the points are missing")
         parts.require_attributes(Tables(inputs.labels, inputs.scalars), info)
-        return cls(info, parts.unpack_frame(archive), field, surfels, inputs, outliers)
+        source_mesh = parts.unpack_source_mesh(archive, info)
+        return cls(info, parts.unpack_frame(archive), field, surfels, inputs, outliers, source_mesh)

@@ -11,6 +11,7 @@ from surfrec.field.samples import deviations_of
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry.attributes import LABEL, SCALAR, Tables
 from surfrec.geometry.frame import Frame
+from surfrec.geometry.mesh import MeshData
 from surfrec.info import FitInfo
 from surfrec.io.archive import Archive
 from surfrec.meshing.inputs import InputPoints
@@ -145,3 +146,18 @@ def unpack_data(archive: Archive) -> tuple[Surfels, InputPoints, np.ndarray]:
         InputPoints(points, knn_radius, colors, deviations, creased, *unpack_tables(archive, len(points))),
         archive.read("outliers", np.float64, -1, 3),
     )
+
+
+def pack_source_mesh(mesh: MeshData | None) -> Arrays:
+    return {} if mesh is None else under("source", {"vertices": mesh.vertices, "faces": mesh.faces})
+
+
+def unpack_source_mesh(archive: Archive, info: FitInfo) -> MeshData | None:
+    """None for a model that was not fitted to a mesh, or was saved without it."""
+    if "source/faces" not in archive:
+        return None
+    vertices = archive.read("source/vertices", np.float64, -1, 3)
+    faces = archive.read("source/faces", np.int32, -1, 3)
+    if not len(faces) or faces.min() < 0 or faces.max() >= len(vertices):
+        raise ValueError("the source mesh names vertices that it lacks")
+    return MeshData(vertices, faces, units=info.units, crs=info.crs)

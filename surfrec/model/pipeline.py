@@ -11,7 +11,7 @@ from surfrec.field.field import Field
 from surfrec.field.polynomial import kernel_polynomial
 from surfrec.field.samples import Samples, pyramid, spacings_of
 from surfrec.geometry.attributes import kinds_of
-from surfrec.geometry.cloud import Cloud
+from surfrec.geometry.cloud import Cloud, input_mesh_of
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.quantiles import median, quantile
 from surfrec.info import FitInfo
@@ -47,6 +47,7 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
 
     A cell size in `options` that would not fit in memory is refused before the field is fitted.
     """
+    given = input_mesh_of(clouds[-1])
     cloud = settings.applied_to(clouds.pop())
     info = FitInfo(cloud.source, cloud.units, settings.kernel, notes=list(cloud.notes))
     info.attributes, info.crs = kinds_of(cloud.attributes), cloud.crs
@@ -95,9 +96,8 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     info.tolerance = settings.tolerance
     field = add_levels(field, levels, info, inputs.points, frame.scale)
     surfels = within_walls(surfels, spacings, field)
-    return ImplicitModel(
-        info, frame, field, surfels, inputs, np.concatenate([frame.to_world(outliers), unused])
-    )
+    outliers = np.concatenate([frame.to_world(outliers), unused])
+    return ImplicitModel(info, frame, field, surfels, inputs, outliers, given.mesh if given else None)
 
 
 def inputs_of(scan: Scan, prepared: Prepared) -> tuple[InputPoints, np.ndarray]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from surfrec._runtime.files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.geometry.cloud import Cloud, byte_colors, color_peak, faces_of, keeping_faces
 from surfrec.geometry.mesh import MeshData
+from surfrec.io.read.faces import points_to_fit
 from surfrec.io.read.formats import blaming, raw_blocks, rough_count
 from surfrec.io.read.merge import in_chunks, merge
+from surfrec.io.read.polygons import on_finite_points
 from surfrec.io.read.raw import Request
 from surfrec.io.read.tidy import file_clouds
 from surfrec.units import factor
@@ -30,12 +33,17 @@ def read_cloud(
 def whole_cloud(
     files: Sequence[PathLike], columns: str | None, classes: Sequence[int] | None, *, sampled: bool
 ) -> Cloud:
-    """All the files' points as one cloud. `sampled` is as in `Request`."""
+    """All the files' points as one cloud. With `sampled`, meshes give `points_to_fit`, not their vertices."""
     paths = _paths(files)
-    clouds = list(_clouds(paths, Request(True, columns, _classes(classes), sampled)))
+    clouds = list(_clouds(paths, Request(True, columns, _classes(classes))))
     filled = [cloud for cloud in clouds if len(cloud.points)]
     with blaming(paths[0]):
-        return keeping_faces(merge(clouds), faces_of(filled[0]) if len(filled) == 1 else None)
+        if any(faces_of(cloud) is None for cloud in filled):
+            return merge(list(map(points_to_fit, clouds)) if sampled else clouds)
+        starts = accumulate((len(cloud.points) for cloud in filled), initial=0)
+        faces = np.vstack([np.asarray(faces_of(cloud)) + next(starts) for cloud in filled])
+        whole = keeping_faces(merge(clouds), faces)
+        return points_to_fit(whole) if sampled else whole
 
 
 def stream_cloud(
@@ -53,7 +61,8 @@ def stream_cloud(
     """
     if rows < 1:
         raise SurfrecError(f"rows must be at least 1, not {rows}")
-    return in_chunks(_clouds(_paths(paths), Request(False, columns, _classes(classes), sampled)), rows)
+    clouds = _clouds(_paths(paths), Request(False, columns, _classes(classes)))
+    return in_chunks(map(points_to_fit, clouds) if sampled else clouds, rows)
 
 
 def estimate_count(paths: PathLike | Iterable[PathLike]) -> int:
@@ -81,7 +90,7 @@ def read_mesh(path: PathLike) -> MeshData:
             finite = np.asarray(np.isfinite(vertices).all(1))
             if not finite[faces].all():
                 raise SurfrecError("has faces on vertices whose coordinates are not finite")
-            vertices, faces = vertices[finite], (np.cumsum(finite, dtype=np.int32) - 1)[faces]
+            vertices, faces = vertices[finite], on_finite_points(vertices, faces)
             colors = None if colors is None else colors[finite]
             attributes = {name: values[finite] for name, values in attributes.items()}
         return MeshData(
@@ -119,7 +128,7 @@ def _clouds(paths: Sequence[Path], request: Request) -> Iterator[Cloud]:
     for path in paths:
         converted = False
         for cloud in file_clouds(path, request):
-            total += len(cloud.points)
+            total, faces = total + len(cloud.points), faces_of(cloud)
             units = units or cloud.units
             if units and cloud.units and cloud.units != units:
                 scale = factor(cloud.units, units)
@@ -133,6 +142,6 @@ def _clouds(paths: Sequence[Path], request: Request) -> Iterator[Cloud]:
                 complaint = f"{path}: {cloud.notes[-1]}"
             if len(paths) > 1:
                 cloud = replace(cloud, notes=tuple(f"{path.name}: {note}" for note in cloud.notes))
-            yield cloud
+            yield keeping_faces(cloud, faces)
     if not total:
         raise SurfrecError(complaint)

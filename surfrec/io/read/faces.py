@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from surfrec.geometry.cloud import Cloud, select
+from surfrec.geometry.cloud import Cloud, InputMesh, faces_of, keeping_mesh, select
+from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.rows import dot, unit
 
 _SAMPLES = 200_000
@@ -14,7 +15,22 @@ _LEVEL, _FEW = 2e-4, 100  # how alike the planes of one flat face are; vertices 
 _COARSE = 0.1  # the share of the area in such triangles
 
 
-def sampled_if_coarse(cloud: Cloud, faces: np.ndarray) -> Cloud:
+def points_to_fit(cloud: Cloud) -> Cloud:
+    """The points that stand for a mesh, which they remember. A cloud without triangles is left as it is."""
+    if (faces := faces_of(cloud)) is None:
+        return cloud
+    from surfrec.io.read.repair import repaired  # imported here, so that a bare cloud does not wait for it
+
+    if (found := repaired(cloud.points, faces)) is None:
+        return cloud
+    used, corners = np.unique(found.faces, return_inverse=True)
+    faces = corners.reshape(-1, 3).astype(np.int32)
+    mesh = MeshData(cloud.points[used], faces, units=cloud.units, crs=cloud.crs)
+    surface = "closed" if found.closed else "open" if found.sheet else "auto"
+    return keeping_mesh(_sampled_if_coarse(cloud, used[faces]), InputMesh(mesh, surface, found.oriented))
+
+
+def _sampled_if_coarse(cloud: Cloud, faces: np.ndarray) -> Cloud:
     """The mesh's vertices, with their normals; or points on its faces, and its unused vertices."""
     faces = faces[np.isfinite(cloud.points).all(axis=1)[faces].all(axis=1)]
     a, b, c = cloud.points[faces.T]

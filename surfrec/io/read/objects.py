@@ -18,7 +18,7 @@ from surfrec.geometry.cloud import (
 )
 from surfrec.geometry.mesh import MeshData
 from surfrec.io.read.metadata.attributes import worth_carrying
-from surfrec.io.read.polygons import triangulate, with_faces
+from surfrec.io.read.polygons import on_finite_points, triangulate, with_faces
 
 
 def as_cloud(data: Any, normals: Any = None, *, finite: bool = True) -> Cloud:
@@ -60,7 +60,9 @@ def as_cloud(data: Any, normals: Any = None, *, finite: bool = True) -> Cloud:
         cloud = meshed if normals is None else replace(cloud, unused=meshed.unused)
     cloud, zeroed = finite_only(cloud) if finite else (cloud, 0)
     cloud = replace(cloud, notes=(*cloud.notes, ZEROED_NOTE.format(zeroed))) if zeroed else cloud
-    return keeping_faces(cloud, triangles if len(cloud.points) == count and normals is None else None)
+    if triangles is None or normals is not None:
+        return cloud
+    return keeping_faces(cloud, on_finite_points(points, triangles) if finite else triangles)
 
 
 def _column(values: Any, name: str, count: int) -> np.ndarray:

@@ -15,6 +15,27 @@ def spans(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
 
+def weld(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct one of (n, 3) rows first occurs, (k,), and which of those each row equals, (n,)."""
+    order = np.lexsort(rows.T)
+    ranked, fresh = rows[order], np.ones(len(rows), bool)
+    fresh[1:] = (ranked[1:] != ranked[:-1]).any(1)
+    firsts = order[fresh]
+    is_first = np.zeros(len(rows), bool)
+    is_first[firsts] = True
+    index = np.empty(len(rows), np.int32)
+    index[order] = (np.cumsum(is_first) - 1)[firsts][np.cumsum(fresh) - 1]
+    return np.flatnonzero(is_first), index
+
+
+def on_finite_points(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Those of (m, 3) triangles whose corners are finite, numbered among the finite ones of (n, 3) points."""
+    if np.isfinite(points).all():
+        return faces
+    finite = np.asarray(np.isfinite(points).all(1))
+    return (np.cumsum(finite, dtype=np.int32) - 1)[faces[finite[faces].all(1)]]
+
+
 def triangulate(points: np.ndarray, corners: np.ndarray, sizes: np.ndarray) -> np.ndarray | None:
     """(m, 3) int32 triangles that cover some polygons, or None if no polygon has three corners.
 
@@ -92,7 +113,7 @@ def normals_from_faces(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return _unit(total)
 
 
-def _wound_alike(faces: np.ndarray) -> bool:
+def wound_alike(faces: np.ndarray) -> bool:
     """Whether faces share edges, nearly always running along them in opposite directions."""
     start, end = faces.ravel().astype(np.int64), np.roll(faces, 1, axis=1).ravel().astype(np.int64)
     repeats = np.count_nonzero(np.diff(np.sort(start << 32 | end)) == 0)
@@ -115,7 +136,7 @@ def _vertex_normals(
     keep = np.einsum("ij,ij->i", stored, derived) > 0.8
     notes: tuple[str, ...] = ()
     if (conflicts := np.count_nonzero(known & ~keep)) > 0.02 * np.count_nonzero(known):
-        if _wound_alike(faces):
+        if wound_alike(faces):
             notes = (f"replaced {conflicts:,} stored normals that the faces contradict",)
         else:
             keep = stored.any(1)

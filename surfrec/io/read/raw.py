@@ -23,14 +23,12 @@ NAMED_NOTE = "ignored --columns, since the file says what its numbers are"
 class Request:
     """What the caller asks of a reader.
 
-    With `whole`, all points are kept, so a reader may yield them at once. With `sampled`, a coarse mesh gives
-    points on its faces.
+    With `whole`, all points are kept, so a reader may yield them at once.
     """
 
     whole: bool = True
     columns: str | None = None
     classes: tuple[int, ...] | None = None
-    sampled: bool = False
 
     def __post_init__(self) -> None:
         require_text("columns", self.columns)

@@ -19,10 +19,9 @@ from surfrec.geometry.cloud import (
     keeping_faces,
     select,
 )
-from surfrec.io.read.faces import sampled_if_coarse
 from surfrec.io.read.formats import blaming, format_of, raw_blocks
 from surfrec.io.read.metadata.attributes import MOST, typed
-from surfrec.io.read.polygons import with_faces
+from surfrec.io.read.polygons import on_finite_points, with_faces
 from surfrec.io.read.raw import NAMED_NOTE, Raw, Request
 
 
@@ -53,17 +52,17 @@ def file_clouds(path: Path, request: Request) -> Iterator[Cloud]:
                     chosen = wanted if chosen is None else chosen & wanted
                     if not kept:
                         present.update(int(value) for value in np.unique(raw.classes) if 0 <= value < 256)
+                faces = None
                 if chosen is not None:
                     cloud = select(cloud, chosen)
-                elif raw.faces is not None and request.sampled:
-                    cloud = sampled_if_coarse(cloud, raw.faces)
+                elif raw.faces is not None:
+                    faces = on_finite_points(raw.points, raw.faces)
                 cloud, bad = finite_only(cloud)
                 zeroed += bad
             kept, dropped = kept + len(cloud.points), dropped + cloud.dropped
             notes = tuple(note for note in cloud.notes if note not in said)
             said.update(notes)
-            whole = len(cloud.points) == len(raw.points) and not request.sampled
-            yield keeping_faces(replace(cloud, notes=notes), raw.faces if whole else None)
+            yield keeping_faces(replace(cloud, notes=notes), faces)
     for cause, count in excluded.items():
         yield Cloud(np.empty((0, 3)), notes=(f"left out {count:,} {cause}",), source=str(path))
     if request.columns and kept and format_of(path) not in ("table", "npy", "mat", "gzipped"):

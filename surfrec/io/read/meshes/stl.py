@@ -10,6 +10,7 @@ from surfrec.errors import SurfrecError
 from surfrec.io.read.decoding import open_text
 from surfrec.io.read.lines import blocks, opening_text, table
 from surfrec.io.read.metadata.units import unit_named
+from surfrec.io.read.polygons import weld
 from surfrec.io.read.raw import Raw, Request, moved_back, require_indexable, require_room
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -30,10 +31,10 @@ def read(path: Path, request: Request) -> Iterator[Raw]:
         if stated := re.search(rb"(?i)\bunits?[ =:]+([a-z-]+)", start[:80]):
             units = unit_named(stated[1].decode())
     if len(corners):
-        points, index = _weld(corners)
+        firsts, index = weld(corners)
         offset = re.match(rb"surfrec offset (\S+) (\S+) (\S+) ", start[:80])
         yield moved_back(
-            Raw(points, units=units, faces=index.reshape(-1, 3)), offset.groups() if offset else None
+            Raw(corners[firsts], units=units, faces=index.reshape(-1, 3)), offset.groups() if offset else None
         )
 
 
@@ -63,16 +64,3 @@ def _text_corners(path: Path) -> np.ndarray:
     if not ended:
         raise SurfrecError("is cut short: it has no 'endsolid' line")
     return corners
-
-
-def _weld(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct corners in order of first use, and each corner's row among them."""
-    order = np.lexsort(corners.T)
-    ranked = corners[order]
-    fresh = np.concatenate([[True], (ranked[1:] != ranked[:-1]).any(1)])
-    firsts = order[fresh]
-    is_first = np.zeros(len(corners), bool)
-    is_first[firsts] = True
-    index = np.empty(len(corners), np.int32)
-    index[order] = (np.cumsum(is_first) - 1)[firsts][np.cumsum(fresh) - 1]
-    return corners[is_first], index
