@@ -5,7 +5,7 @@ generalized winding numbers" (2013), summed over dipoles as in Barill et al., "F
 and clouds" (2018): `w(x) = sum(area * normal . (p - x) / (4 pi |p - x|^3))`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,23 @@ SOFTENING = 0.2  # times a sample's area: added to squared distances, so that it
 _LEAF = 4  # pieces that are summed one by one
 
 
+class _Pieces(NamedTuple):
+    """Pieces of surface: (n, 3) positions, (n, 3) normals times area, and (n,) areas; all float32."""
+
+    points: np.ndarray
+    moments: np.ndarray
+    areas: np.ndarray
+
+
 class Dipoles:
-    """Pieces of surface: (n, 3) float32 positions, normals times area, and (n,) areas; perhaps their tree."""
+    """Sums over the arrays that `_Pieces` describes. `tree` is the points' tree, if there is one already."""
 
     def __init__(
         self, points: np.ndarray, moments: np.ndarray, areas: np.ndarray, tree: BoxTree | None = None
     ) -> None:
-        self._tree, self._pieces = tree or box_tree(points, leaf=_LEAF), (points, moments, areas)
+        self._tree, self._pieces = tree or box_tree(points, leaf=_LEAF), _Pieces(points, moments, areas)
         self._groups = np.zeros((len(self._tree.boxes), 18), np.float32)
-        _summarise(*self._tree, points, moments, areas, self._groups)
+        _summarise(self._tree, self._pieces, self._groups)
 
     def winding(self, points: np.ndarray) -> np.ndarray:
         """The generalised winding number at float32 points: 1 inside a closed surface, 0 outside."""
@@ -40,7 +48,7 @@ class Dipoles:
     def _sum(self, points: np.ndarray, height: bool) -> np.ndarray:
         result = np.empty(len(points), np.float32)
         in_ranges(
-            _sum, len(points), *self._tree, *self._pieces, self._groups, points, height, result, step=2048
+            _sum, len(points), self._tree, self._pieces, self._groups, points, height, result, step=2048
         )
         return result
 
@@ -64,13 +72,14 @@ def _summarise_leaf(
 
 
 @native
-def _summarise(
-    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, points: np.ndarray, moments: np.ndarray,
-    areas: np.ndarray, groups: np.ndarray,
-) -> None:  # fmt: skip
-    """Each node's centroid, moment, area, softening, the squared distance that opens it, and the 3 x 3 sum
-    of moment times offset. That last is all there is to the two sides of a thin wall, whose moments cancel.
+def _summarise(tree: BoxTree, pieces: _Pieces, groups: np.ndarray) -> None:
+    """Fill in the (nodes, 18) `groups`, which stand for each node's pieces when seen from afar.
+
+    The columns are the centroid (3), the moment (3), the area, the softening, the squared distance within
+    which the node is opened, and the 3 x 3 sum of moment times offset. That last term is all that is left of
+    the two sides of a thin wall, whose moments cancel.
     """
+    (boxes, links, order), (points, moments, areas) = tree, pieces
     for node in range(len(boxes) - 1, -1, -1):
         size = 0.0
         for axis in range(3):
@@ -100,10 +109,10 @@ def _falloff(inverse: Any, height: bool) -> Any:
 
 @native
 def _sum(
-    start: int, stop: int, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, pieces: np.ndarray,
-    moments: np.ndarray, areas: np.ndarray, groups: np.ndarray, points: np.ndarray, height: bool,
-    result: np.ndarray,
+    start: int, stop: int, tree: BoxTree, pieces: _Pieces, groups: np.ndarray, points: np.ndarray,
+    height: bool, result: np.ndarray,
 ) -> None:  # fmt: skip
+    (boxes, links, order), (places, moments, areas) = tree, pieces
     scratch = buffer(3, np.float32)
     for first in range(start, stop, WIDTH):
         x, y, z = packet(points, first, stop, scratch)
@@ -113,7 +122,7 @@ def _sum(
             if less(box_gap(boxes, node, x, y, z), groups[node, 8]):
                 for slot in range(links[node, 0], links[node + 1, 0]):
                     item = np.uint32(order[slot])
-                    offset, area = minus((x, y, z), row(pieces, item)), max(areas[item], np.float32(1e-16))
+                    offset, area = minus((x, y, z), row(places, item)), max(areas[item], np.float32(1e-16))
                     w = _falloff(1 / (dot(offset, offset) + np.float32(SOFTENING) * area), height)
                     value, weights = value + dot(offset, row(moments, item)) * w, weights + area * w
                 node = np.uint32(node + 1)

@@ -15,6 +15,7 @@ from surfrec.field.base import Base
 from surfrec.field.level import Level
 from surfrec.field.samples import Samples
 from surfrec.field.solve import MEMBERS, solve_level
+from surfrec.geometry.search.guessed_neighbours import Neighbours
 from surfrec.kernels import get_kernel
 
 _RADIUS = 1.12  # of a patch's weight, in distances to its farthest sample
@@ -136,15 +137,17 @@ def off_surface_constraints(
     count = len(points)
     constraints, wanted = np.empty((count, 3, 3), np.float32), np.empty((count, 3), np.float32)
     offset = _SMOOTH_OFFSET if get_kernel(kernel).smoothness else _CUSP_OFFSET
-    in_ranges(_constraints, count, points, normals, neighbours, knn_radius, offset, constraints, wanted)
+    around = Neighbours(neighbours, knn_radius)
+    in_ranges(_constraints, count, points, normals, around, offset, constraints, wanted)
     return constraints, wanted
 
 
 @native
 def _constraints(
-    start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray,
-    knn_radius: np.ndarray, offset: float, constraints: np.ndarray, wanted: np.ndarray,
+    start: int, stop: int, points: np.ndarray, normals: np.ndarray, around: Neighbours, offset: float,
+    constraints: np.ndarray, wanted: np.ndarray,
 ) -> None:  # fmt: skip
+    neighbours, knn_radius = around
     for i in range(start, stop):
         # The limits are kept as reciprocals: a neighbour at q is nearer than p beyond |q|^2 / (2 q.n).
         length = np.float32(offset) * knn_radius[i]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,17 @@ _weight, _weight_slope = inlined(blend.weight), inlined(blend.weight_slope)
 _faded, _faded_slope = inlined(blend.faded), inlined(blend.faded_slope)
 
 
+class _Patches(NamedTuple):
+    """A `Level` for compiled loops: its four arrays, its `kernel_polynomial`, and `1 / support`."""
+
+    centres: np.ndarray
+    radii: np.ndarray
+    sites: np.ndarray
+    coefficients: np.ndarray
+    polynomial: np.ndarray
+    epsilon: float
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """`s(x) = sum(w R) / faded(sum(w))`, where a patch's `R(x) = sum_j c_j phi(|x - site_j| / support)`.
@@ -78,8 +89,8 @@ class Level:
         if len(self.radii) == 0:
             return
         loop = _add_values if result.shape[1] == 1 else _add_gradients
-        patches = (self.centres, self.radii, self.sites, self.coefficients)
-        loop(*self.tree, *patches, kernel_polynomial(self.kernel), 1 / self.support, points, result)
+        arrays = (self.centres, self.radii, self.sites, self.coefficients)
+        loop(self.tree, _Patches(*arrays, kernel_polynomial(self.kernel), 1 / self.support), points, result)
 
 
 @inlined
@@ -107,12 +118,10 @@ def _relative(centres: np.ndarray, radii: np.ndarray, patch: int, x: Any, y: Any
 
 
 @native
-def _add_values(
-    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray, radii: np.ndarray,
-    sites: np.ndarray, coefficients: np.ndarray, polynomial: np.ndarray, epsilon: float, points: np.ndarray,
-    result: np.ndarray,
-) -> None:  # fmt: skip
-    # Patches are found with a packet of queries in each lane, then a query, and evaluated with a sample.
+def _add_values(tree: BoxTree, level: _Patches, points: np.ndarray, result: np.ndarray) -> None:
+    # The lanes hold packets while the tree is walked, queries while a patch's weight is taken, and the
+    # patch's sixteen samples while it is evaluated.
+    (boxes, links, order), centres, radii = tree, level.centres, level.radii
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
     local, weights, sums = (
         buffer(_LOCAL_ROWS, np.float32),
@@ -122,7 +131,6 @@ def _add_values(
     numbers, listed = buffer(WIDTH, np.int32), buffer(_LIST_ROWS, np.int32)
     for at in range(BLOCK):
         numbers[at] = at
-    level = (centres, radii, sites, coefficients, polynomial, epsilon)
     for first in range(0, len(points), BLOCK):
         count = min(BLOCK, len(points) - first)
         for at in range(count):
@@ -150,7 +158,7 @@ def _add_values(
 
 @inlined
 def _list_inside(
-    level: Any, patch: int, block: Any, packets: int, local: Any, weights: Any, numbers: Any, listed: Any
+    level: _Patches, patch: int, block: Any, packets: int, local: Any, weights: Any, numbers: Any, listed: Any
 ) -> int:
     """Add a patch's weight to some of a block's packets, and list their queries that are inside it.
 
@@ -179,7 +187,7 @@ def _to_sites(local: Any, query: int, on: Any, over: Any, under: Any) -> tuple[A
 
 
 @inlined
-def _add_patch(level: Any, patch: int, local: Any, listed: Any, size: int, sums: Any) -> None:
+def _add_patch(level: _Patches, patch: int, local: Any, listed: Any, size: int, sums: Any) -> None:
     """Add a patch's weighted terms to the listed queries' sums."""
     _, _, sites, coefficients, polynomial, epsilon = level
     unit, at = epsilon / STEPS, patch * 3 * WIDTH
@@ -196,11 +204,8 @@ def _add_patch(level: Any, patch: int, local: Any, listed: Any, size: int, sums:
 
 
 @native
-def _add_gradients(
-    boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray, radii: np.ndarray,
-    sites: np.ndarray, coefficients: np.ndarray, polynomial: np.ndarray, epsilon: float, points: np.ndarray,
-    result: np.ndarray,
-) -> None:  # fmt: skip
+def _add_gradients(tree: BoxTree, level: _Patches, points: np.ndarray, result: np.ndarray) -> None:
+    (boxes, links, order), (centres, radii, sites, coefficients, polynomial, epsilon) = tree, level
     local, sums = buffer(5, np.float32), buffer(64, np.float32)
     unit = epsilon / STEPS
     for first in range(0, len(points), WIDTH):

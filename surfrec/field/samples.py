@@ -17,13 +17,15 @@ COARSEST = 6500
 """Thinning stops at this many samples, which the base can take over from."""
 
 SPACINGS = 2.2
-"""In a k-NN radius."""
+"""The number of spacings in a k-NN radius."""
 
 CLEAN = 0.005  # the deviation, in spacings, that is lost in the error of a fit to clean points
-_NOISY = 0.12  # the same in noise levels
-_TOLERANCES = 6  # deviations. The farthest triangles stray by three, and the field may miss by as much
-_TINY, _FEW_TINY = 0.5, 60  # k-NN radius over the mean spacing of the coarsest level; samples
-_MANY = 3000
+_NOISY = 0.12  # the deviation, in noise levels, that is lost in the error of a fit to noisy points
+# A tolerance is this many deviations: the farthest triangles are off by three, and the field by as much.
+_TOLERANCES = 6
+# Levels are added while over `_FEW_TINY` samples have a k-NN radius under `_TINY` of the coarsest spacing.
+_TINY, _FEW_TINY = 0.5, 60
+_MANY = 3000  # a level is skipped if the next coarser one has more samples than this
 _RANGE = 1 << 16  # points are chosen in ranges of this many, which take no neighbours from each other
 
 
@@ -39,7 +41,7 @@ class Samples:
         moments: (n, 3) the pieces' normals integrated over their area.
         neighbours: (n, k) int32 nearest samples, nearest first; k is 16 if there are as many.
         knn_radius: (n,) distance to the last of them.
-        deviations: (n,) how far the field and the triangles may typically stray from the samples.
+        deviations: (n,) how far the field and the triangles may typically be from the samples.
     """
 
     points: np.ndarray

@@ -1,6 +1,6 @@
 """The patches' dense systems, solved sixteen at a time with one patch in each lane."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,24 @@ _ROW = (_SIZE + 1) * WIDTH  # a spare entry keeps rows from falling on the same 
 _MATRIX = _SIZE * (_SIZE + 1)
 _SITES = 3 * _SIZE
 _IGNORED = 1e12  # a ridge this large takes a constraint out of its system
+
+
+class _Systems(NamedTuple):
+    """The patches' linear systems. All but two members are the arguments of `solve_level`.
+
+    Attributes:
+        polynomial: the kernel, as `kernel_polynomial` gives it.
+        unit: the length of one of a site's `STEPS`, in supports.
+    """
+
+    constraints: np.ndarray
+    residuals: np.ndarray
+    members: np.ndarray
+    radii: np.ndarray
+    polynomial: np.ndarray
+    unit: float
+    ridge: float
+    nugget: float
 
 
 def solve_level(
@@ -36,19 +54,9 @@ def solve_level(
     """
     sites = np.empty((len(members), 3, 3, MEMBERS), np.int16)
     coefficients = np.empty((len(members), 3, MEMBERS), np.float32)
-    settings = (kernel_polynomial(kernel), 1 / (support * STEPS), ridge, nugget)
-    in_ranges(
-        _solve,
-        len(members),
-        constraints,
-        residuals,
-        members,
-        radii,
-        *settings,
-        sites,
-        coefficients,
-        step=1024,
-    )
+    polynomial, unit = kernel_polynomial(kernel), 1 / (support * STEPS)
+    systems = _Systems(constraints, residuals, members, radii, polynomial, unit, ridge, nugget)
+    in_ranges(_solve, len(members), systems, sites, coefficients, step=1024)
     return Level(kernel, support, constraints[members[:, 0], 0], radii, sites, coefficients)
 
 
@@ -81,11 +89,8 @@ def _store_three(factor: Any, at: int, three: Any, times: Any) -> tuple[Any, Any
 
 
 @native
-def _solve(
-    start: int, stop: int, constraints: np.ndarray, residuals: np.ndarray, members: np.ndarray,
-    radii: np.ndarray, polynomial: np.ndarray, unit: float, ridge: float, nugget: float, sites: np.ndarray,
-    coefficients: np.ndarray,
-) -> None:  # fmt: skip
+def _solve(start: int, stop: int, systems: _Systems, sites: np.ndarray, coefficients: np.ndarray) -> None:
+    constraints, residuals, members, radii, polynomial, unit, ridge, nugget = systems
     factor, where = buffer(_MATRIX, np.float32), buffer(_SITES, np.float32)
     values, diagonal = buffer(_SIZE, np.float32), buffer(_SIZE, np.float32)
     for first in range(start, stop, WIDTH):

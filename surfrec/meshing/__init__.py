@@ -1,1 +1,4 @@
-"""From a field to triangles: marching cubes on only the cells that the surface crosses."""
+"""From a field to triangles: marching cubes on only the cells that the surface crosses.
+
+`extract.py` runs the steps in order. Lengths are in the fit's frame unless they are said to be the input's.
+"""

@@ -19,6 +19,7 @@ FEWEST_SUPPORTERS = 12
 """A piece of mesh needs this many points nearest to it, unless no piece has more."""
 
 FEWEST_VERTICES = 12
+"""A piece of mesh needs this many vertices too, counted before any are merged."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,16 @@ class Extraction:
 
 
 class Repairs(NamedTuple):
-    """How many pieces were dropped and handles removed, and how many triangles still cross others."""
+    """How many small, unsupported pieces were dropped and handles removed, and how many triangles cross."""
 
-    strays: int = 0
+    fragments: int = 0
     handles: int = 0
     crossed: int = 0
 
     def notes(self) -> list[str]:
-        strays, handles, crossed = self
+        fragments, handles, crossed = self
         notes = (
-            f"removed {strays:,} small piece{'s' * (strays > 1)} that too few points support",
+            f"removed {fragments:,} small piece{'s' * (fragments > 1)} that too few points support",
             f"removed {handles:,} handle{'s' * (handles > 1)} too small for the points to show",
             f"{crossed:,} triangles cross others, and could not be drawn apart; try another --cell-size",
         )
@@ -70,14 +71,14 @@ class Repairs(NamedTuple):
 
 
 def unsupported(supporters: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Which pieces to drop, given how many points are nearest to each and how many vertices it has."""
-    stray = (supporters < FEWEST_SUPPORTERS) | (sizes < FEWEST_VERTICES)
-    stray[supporters.argmax()] = False
-    return stray
+    """(p,) bool: the pieces to drop, given the (p,) counts of their nearest points and of their vertices."""
+    dropped = (supporters < FEWEST_SUPPORTERS) | (sizes < FEWEST_VERTICES)
+    dropped[supporters.argmax()] = False
+    return dropped
 
 
 def select(faces: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    """The faces of the pieces whose vertices the mask keeps, numbered among those vertices."""
+    """The faces of the whole pieces in the (n,) vertex mask `keep`, renumbered among the kept vertices."""
     index = np.cumsum(keep, dtype=np.int32) - np.int32(1)
     return index.take(faces.compress(keep[faces[:, 0]], axis=0))
 
@@ -85,14 +86,18 @@ def select(faces: np.ndarray, keep: np.ndarray) -> np.ndarray:
 def nearest_inputs(
     vertices: np.ndarray, inputs: InputPoints, tree: PointTree | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """For each vertex: the nearest point, the distance to it in its k-NN radii, and a colour."""
+    """Relate (n, 3) float32 vertices to the input points, whose `tree` may be given.
+
+    Returns `near`, each vertex's (n,) nearest point; `gaps`, the (n,) distances to those in their own k-NN
+    radii; and (n, 3) uint8 colours, or None.
+    """
     near, gaps = (tree := tree or PointTree(inputs.points)).nearest(vertices, 1)
     gaps /= taken(inputs.knn_radius, near[:, 0])
     return near[:, 0], gaps, None if inputs.colors is None else mixed_colors(vertices, tree, inputs.colors)
 
 
 def vertex_error(near: np.ndarray, gaps: np.ndarray, distances: np.ndarray, scale: float) -> np.ndarray:
-    """The distance to the mesh of each vertex's nearest point; NaN beyond that point's k-NN radius."""
+    """(n,): the distance from each vertex's nearest point to the mesh, times `scale`; NaN over a hole."""
     error = distances.take(near) * np.float32(scale)
     error[gaps > 1] = np.nan
     return error
@@ -103,10 +108,10 @@ class Refined(NamedTuple):
 
     Attributes:
         vertices, faces, cells, seams: as in `Piece`.
-        merged: how many vertices were merged into each.
+        merged: (n,) the number of vertices that were merged into each, itself included.
         near, gaps, colors: as `nearest_inputs` gives them.
-        distances: from each measured point to the mesh.
-        nearest_vertex: for each of those, a vertex of the nearest face; one on a seam if it has any.
+        distances: (k,) float32, from each measured point to the mesh.
+        nearest_vertex: (k,) a vertex of each point's nearest face; one on a seam if it has any.
         repairs: what was mended.
     """
 

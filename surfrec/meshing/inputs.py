@@ -12,9 +12,9 @@ class InputPoints(NamedTuple):
         points: (n, 3) float32.
         knn_radius: (n,) float32. A vertex farther than this from its nearest point has no data.
         colors: (n, 3) uint8, or None.
-        deviations: (n,) float32, how far triangles may stray from the surface there.
+        deviations: (n,) float32, how far triangles may typically be from the surface there.
         creased: (n,) bool, true beside a sharp edge; or None.
-        labels, scalars: as in `Tables`.
+        labels, scalars: (n, j) int32 and (n, k) float32, as in `Tables`; or None.
     """
 
     points: np.ndarray

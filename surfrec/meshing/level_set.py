@@ -24,10 +24,11 @@ def contour(
     field: Scalar, grid: Grid, tree: Octree, seeds: np.ndarray, coverage: Coverage | None = None,
     iso: float = 0.0, *, usual: float = np.inf, walled: bool = False,
 ) -> Piece:  # fmt: skip
-    """Each piece of `field = iso` that passes through one of the leaves `seeds`, ending where coverage does.
+    """Mesh each piece of `field = iso` that passes through one of the leaves whose cell keys are `seeds`.
 
-    `usual` is as in `polish`. If `walled`, the surface goes on beyond the grid's limits, and the result's
-    seams identify the vertices that the mesh on the other side has too. Otherwise it has no seams.
+    With a `coverage`, the mesh ends where the samples do. `usual` is as in `polish`. If `walled`, the surface
+    goes on beyond the grid's limits, and the result's seams mark the vertices that the mesh on the other side
+    has too. Otherwise it has no seams.
     """
 
     def values(points: np.ndarray) -> np.ndarray:
@@ -44,14 +45,13 @@ def contour(
     if coverage is None or len(whole.faces) == 0:
         return whole
     covered = coverage(whole.vertices)
-    covered[shared[in_wall]] = coverage(
-        whole.anchors[shared[in_wall]]
-    )  # both sides agree on these to the bit
+    # Both sides of a wall have the same anchors to the bit, and so cut the mesh alike there.
+    covered[shared[in_wall]] = coverage(whole.anchors[shared[in_wall]])
     return trim(whole, covered)
 
 
 def onto(field: Scalar, points: np.ndarray, iso: float, longest: float, tolerance: float) -> np.ndarray:
-    """The points that Newton steps of at most `longest` bring within `tolerance` of `field = iso`."""
+    """Move (k, 3) points onto `field = iso` by Newton steps up to `longest`. Keep those within tolerance."""
     for _ in range(6):
         jet = field.with_gradient(points)
         slope = np.sqrt(np.einsum("ij,ij->i", jet[:, 1:], jet[:, 1:])) + np.float32(1e-9)

@@ -10,8 +10,8 @@ TRIANGLES_PER_CELL = 2.9
 """Triangles for each cell's worth of area, averaged over all slopes."""
 
 BYTES_PER_TRIANGLE = 100
-MOST_TRIANGLES = 700_000_000  # three int32 corners each must stay countable
-MOST_CELLS = (1 << 20) - 2  # along one axis, for an edge's identity to fit 64 bits
+MOST_TRIANGLES = 700_000_000  # so that an int32 can number all their half-edges
+MOST_CELLS = (1 << 20) - 2  # along one axis, for an edge's key to fit 64 bits
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,18 @@ from surfrec.meshing.repair.handles import without_small_handles
 from surfrec.meshing.repair.untangle import untangle
 from surfrec.meshing.surfels import SampleSearch, Surfels
 
-_WIDEST = 12  # cells that count as a k-NN radius when handles are sought, which bounds the search
-_INVENTED = 0.02  # of a cap's distance from the data, by which its triangles may stray
+_WIDEST = 12  # in the search for handles, a k-NN radius counts as at most this many cells, to bound the work
+_INVENTED = 0.02  # a cap's triangles may deviate by this share of their distance from the data
 
 
 class Style(NamedTuple):
-    """`noise` is the samples' in the frame, or None to leave creases round. `lean` merges triangles."""
+    """How a mesh is to be finished.
+
+    Attributes:
+        closed: whether the surface is closed, and so has caps over the holes in its data.
+        noise: the samples' standard deviation, in the frame; or None to leave creases round.
+        lean: whether triangles are merged as far as the deviation allows.
+    """
 
     closed: bool
     noise: float | None
@@ -39,10 +45,10 @@ def refine(
     piece: Piece, surfels: Surfels, inputs: InputPoints, measured: np.ndarray, style: Style,
     used: int | None = None, search: PointTree | None = None,
 ) -> Refined:  # fmt: skip
-    """Shape the mesh, cut small handles, measure the points' distances from it, and drop stray pieces.
+    """Shape the mesh, cut small handles, measure the points' distances from it, and drop unsupported pieces.
 
-    Only the first `used` of the `measured` points support a piece; the rest were dropped from the fit.
-    Vertices on a seam stay, and so do the caps and pieces that they belong to. `search` is over the inputs.
+    `measured` is (k, 3) float32. Only its first `used` points support a piece; the rest were dropped from the
+    fit. Vertices on a seam stay, and so do their caps and pieces. `search` is the tree of `inputs`, if built.
     """
     samples, search = SampleSearch(surfels), search or PointTree(inputs.points)
     if inputs.points is surfels.points:
@@ -77,14 +83,17 @@ def refine(
     mesh = Refined(
         tree.vertices, tree.faces, *own, distances, _corners(tree.faces, nearest, seams >= 0), repairs
     )
-    return _without_strays(mesh, *parts, measured, used)
+    return _without_unsupported(mesh, *parts, measured, used)
 
 
 def leaner(
     vertices: np.ndarray, anchors: np.ndarray, faces: np.ndarray, deviations: np.ndarray | None,
     cells: np.ndarray, colors: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """The vertices and faces of a whole mesh, untangled, and coarsened if it has `deviations`."""
+    """The vertices and faces of a mesh with no seams, untangled, and coarsened if it has `deviations`.
+
+    The arrays are as in `Piece` and `coarsen`.
+    """
     fixed, history = np.zeros(len(vertices), bool), History(vertices, [])
     if deviations is not None:
         history = coarsen(vertices, faces, deviations, cells, fixed, colors)
@@ -128,7 +137,7 @@ def _parts_and_handles(
 
 
 def _corners(faces: np.ndarray, chosen: np.ndarray, preferred: np.ndarray) -> np.ndarray:
-    """One vertex of each of some faces, from a mask of `preferred` ones if there is a choice."""
+    """One vertex of each of the (k,) `chosen` faces: one in the (n,) mask `preferred`, if it has any."""
     if not preferred.any():
         return faces[:, 0].take(chosen)
     return faces[chosen, preferred[faces[chosen]].argmax(axis=1)]
@@ -138,7 +147,7 @@ def _nearest_again(
     vertices: np.ndarray, inputs: InputPoints, search: PointTree, before: np.ndarray, near: np.ndarray,
     gaps: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    """`near` and `gaps` of the vertices, given those that the first ones had where they were `before`."""
+    """Update `near` and `gaps` for the vertices that were added, or have moved from their places `before`."""
     changed = vertices[: len(before)] != before
     moved = np.r_[np.flatnonzero(changed[:, 0] | changed[:, 1] | changed[:, 2]), len(before) : len(vertices)]
     near, gaps = np.resize(near, len(vertices)), np.resize(gaps, len(vertices))
@@ -149,20 +158,20 @@ def _nearest_again(
 
 
 def _with_added(parents: np.ndarray, *columns: Any) -> list[Any]:
-    """The vertices' attributes, with those of added vertices taken from old ones beside them."""
+    """Per-vertex `columns` with rows for k added vertices, copied from their (k,) `parents`."""
     return [None if column is None else np.concatenate([column, column[parents]]) for column in columns]
 
 
-def _without_strays(
+def _without_unsupported(
     mesh: Refined, part: np.ndarray, count: int, measured: np.ndarray, used: int | None
 ) -> Refined:
-    """`part` and `count` are as `label_parts` gives them."""
+    """Drop the pieces that too few points support. `part` and `count` are as `label_parts` gives them."""
     if count == 1:
         return mesh
     supporters = np.bincount(part[mesh.nearest_vertex[:used]], minlength=count)
-    stray = unsupported(supporters, np.bincount(part, mesh.merged))
-    stray[part[mesh.seams >= 0]] = False
-    keep = ~stray[part]
+    dropped = unsupported(supporters, np.bincount(part, mesh.merged))
+    dropped[part[mesh.seams >= 0]] = False
+    keep = ~dropped[part]
     vertices, faces = mesh.vertices.compress(keep, axis=0), select(mesh.faces, keep)
     orphans, distances = np.flatnonzero(~keep[mesh.nearest_vertex]), mesh.distances
     nearest_vertex = (np.cumsum(keep, dtype=np.int32) - 1)[mesh.nearest_vertex]
@@ -170,5 +179,5 @@ def _without_strays(
         distances[orphans], nearest = TriangleTree(vertices, faces).nearest(measured[orphans])
         nearest_vertex[orphans] = faces[nearest, 0]
     columns = (None if column is None else column[keep] for column in mesh[2:8])
-    repairs = mesh.repairs._replace(strays=int(np.count_nonzero(stray)))
+    repairs = mesh.repairs._replace(fragments=int(np.count_nonzero(dropped)))
     return Refined._make((vertices, faces, *columns, distances, nearest_vertex, repairs))

@@ -1,6 +1,6 @@
 """The true signed distance from a mesh, for shells at an offset.
 
-The fitted field is a distance only near the surface. This takes its sign, and measures the rest.
+The fitted field is a distance only near the surface, so it gives just the sign.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from surfrec.meshing.level_set import Scalar
 
 
 class MeshDistance:
-    """A `Scalar` over a float32 mesh. `step` is the length over which gradients are taken."""
+    """A `Scalar` for (n, 3) float32 vertices and (m, 3) faces. Gradients are differences over `step`."""
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray, sign: Scalar, step: float) -> None:
         self._tree, self._sign, self._step = TriangleTree(vertices, faces), sign, np.float32(step)

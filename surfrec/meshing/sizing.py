@@ -1,4 +1,4 @@
-"""How large the cells round each sample may be, and how far the triangles may stray from the surface."""
+"""How large the cells round each sample may be, and how far the triangles may be from the surface."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,27 +17,34 @@ from surfrec.meshing.contour.octree import UNIFORM, Octree, octree_of
 from surfrec.meshing.options import TRIANGLES_PER_CELL
 from surfrec.meshing.surfels import Surfels
 
-# The cell in spacings, by log10 of the samples: 3.7 triangles a point, falling to 1.7 for the largest.
+# The usual cell, in spacings, against log10 of the sample count. It gives 3.7 triangles a point, falling to
+# 1.7 for the largest clouds.
 _CELLS = ((5.2, 6.0, 7.0), (0.88, 1.15, 1.3))
-_SMOOTHED = 1.12  # times as wide among smoothed samples, which show less detail
-_EVEN = 0.76  # mean areas, that a fifth of evenly thinned samples are under; 0.5 for random ones
+_SMOOTHED = 1.12  # cells are this many times as wide among smoothed samples, which show less detail
+_EVEN = 0.76  # the 20th percentile of evenly thinned samples' areas, over their mean; 0.5 for random samples
 _FEWEST_TRIANGLES = 20_000
-_FEW_SAMPLES = 40_000  # so small a cloud can afford to be meshed as finely as if it had this many
+_FEW_SAMPLES = 40_000  # a smaller cloud can afford to be meshed as finely as if it had this many samples
 
-_SAG = 0.3  # the deviation, over the surface's height above a tangent that is a cell long; twice the usual
-_BENT = 0.3  # that height at the k-NN radius, in such radii, from which there is a crease or a thin wall
-_ONE_SIDED = 0.1  # k-NN radii. A sample with no neighbour this far behind it is at the edge of the data
-_LADDER = (8, 4)  # spacings: the widest cell, and then each size at which walls and gaps are felt for
-_PROBES, _PAST = 3, 1.2  # in each cell's worth of surface; how many cells they reach
-_STEP_DOWN = 2.5  # times: enough for the next level down, however the size is rounded
-_LEANING = 0.1  # of a level, by which a size is rounded away from the usual cell's
-FINEST, _COARSEST = 6, 4  # levels under and over the usual cell
+# The *rise* over a distance is the surface's height above its tangent plane that far away.
+_DEVIATION_PER_RISE = 0.3  # triangles are taken to deviate by this share of the rise over one cell
+_BENT = 0.3  # a rise of over this share of the k-NN radius, within that radius, is a crease or a thin wall
+_ONE_SIDED = 0.1  # a sample with no neighbour this many k-NN radii behind it is at the edge of the data
+_LADDER = (8, 4)  # cell sizes, in spacings, at which thin walls are probed for; the first is the widest cell
+_PROBES = 3  # probes for each cell's worth of surface
+_PAST = 1.2  # a probe reaches this many cells along the normal
+_STEP_DOWN = 2.5  # a cell that fails its probe is divided by this, which drops a level however it is rounded
+_LEANING = 0.1  # a size within this share of a level from the next level out is rounded to that one
+FINEST, _COARSEST = 6, 4  # the most levels below and above the usual cell
 
 
 class Cells(NamedTuple):
-    """The leaves to mesh. `usual` is the side of those round a typical sample where the surface bends.
+    """The sizes of the leaves to mesh.
 
-    `spacings` is that side over the samples' spacing, and `top` the level of the widest leaves.
+    Attributes:
+        grid: the lattice of the finest leaves.
+        top: the level of the widest leaves; 0 if all have one size.
+        usual: the side of the leaves round a typical sample where the surface bends, in the frame.
+        spacings: that side over the samples' spacing.
     """
 
     grid: Grid
@@ -73,9 +80,9 @@ class Cells(NamedTuple):
 
 
 def default_cell(areas: np.ndarray, count: int, smoothed: bool) -> float:
-    """About the spacing of `count` samples where they are dense, as far as the triangle count allows.
+    """The usual cell's side: about the spacing where samples are dense, as far as the triangle count allows.
 
-    The `areas` may be those of a thinned copy.
+    There are `count` samples. Their (n,) `areas` may be those of a thinned copy.
     """
     total = float(areas.sum(dtype=np.float64))
     dense = quantile(areas, 0.2) * len(areas) / total
@@ -92,7 +99,7 @@ def in_spacings(count: int, smoothed: bool, shrunk: float = 1.0) -> float:
 
 
 def cells_of(samples: Samples) -> np.ndarray:
-    """The widest cell that keeps to the deviation at each sample. At the edge of the data, the spacing."""
+    """(n,) float32: the widest cell that keeps to each sample's deviation; its spacing at the data's edge."""
     cells = np.empty_like(samples.deviations)
     arrays = (samples.points, samples.normals, samples.neighbours, samples.knn_radius, samples.deviations)
     in_ranges(_cells, len(cells), *arrays, cells)
@@ -121,10 +128,10 @@ def _cells(
 ) -> None:  # fmt: skip
     for i in range(start, stop):
         chord, radius = chords(points, neighbours, i), knn_radius[i]
-        sag = largest(abs(dot(chord, row(normals, i))))
-        cell = radius * np.sqrt(deviations[i] / (_SAG * sag + 1e-30))
+        rise = largest(abs(dot(chord, row(normals, i))))
+        cell = radius * np.sqrt(deviations[i] / (_DEVIATION_PER_RISE * rise + 1e-30))
         cells[i] = spacing = radius / SPACINGS
-        if cell < spacing or sag > _BENT * radius:
+        if cell < spacing or rise > _BENT * radius:
             continue
         lean = total(chord[0]), total(chord[1]), total(chord[2])
         surrounded = less(dot(chord, lean), 1e-30 - _ONE_SIDED * radius * np.sqrt(dot(lean, lean)))

@@ -11,14 +11,16 @@ from surfrec.field.samples import Samples
 from surfrec.geometry import PointTree
 from surfrec.geometry.search.balls import Balls
 
-_LONE = 0.01  # of its area, that a sample keeps if it has no neighbour near
+_LONE = 0.01  # a sample with no neighbour near keeps only this share of its area
 
 
 class Surfels(NamedTuple):
-    """The finest samples as oriented discs. The first four columns are those of `Samples`.
+    """The finest samples as oriented discs. All are float32, in the frame.
 
     Attributes:
-        cells: (n,) float32, the widest cell that suits it; 0 if that is not known.
+        points, normals: (n, 3), as in `Samples`.
+        areas, knn_radius: (n,), as in `Samples`; for an open surface, adjusted to find where it ends.
+        cells: (n,), the widest cell that suits each sample; 0 if that is not known.
     """
 
     points: np.ndarray

@@ -76,7 +76,11 @@ def _tiles_near(points: np.ndarray, walls: np.ndarray, near: np.ndarray) -> int:
 def _weigh(
     points: np.ndarray, walls: np.ndarray, chosen: np.ndarray, inside: np.ndarray, weights: np.ndarray
 ) -> int:
-    """List the points where one tile has weight, with that weight and, given four columns, its gradient."""
+    """List the points where the tile with the (7,) `walls` has weight. Returns their count.
+
+    `chosen` gets their indices and `inside` their positions. `weights` gets the weight and, if it has four
+    columns, the weight's gradient.
+    """
     count, half, unit = 0, np.float32(0.5), np.float32(1) / walls[6]
     for i in range(len(points)):
         depth = np.float32(np.inf)
@@ -107,6 +111,7 @@ def _weigh(
 def _accumulate(
     chosen: np.ndarray, weights: np.ndarray, detail: np.ndarray, sums: np.ndarray, totals: np.ndarray
 ) -> None:
+    """Add one tile's `weight * detail` to `sums` and its weight to `totals`, each with any gradient."""
     for row in range(len(detail)):
         i = np.uint32(chosen[row])
         sums[i, 0] += weights[row, 0] * detail[row, 0]
@@ -118,6 +123,7 @@ def _accumulate(
 
 @native
 def _add_quotient(sums: np.ndarray, totals: np.ndarray, result: np.ndarray) -> None:
+    """Add `sums / totals` to the result, and its gradient by the quotient rule."""
     for i in range(len(result)):
         value = sums[i, 0] / totals[i, 0]
         result[i, 0] += value

@@ -25,7 +25,10 @@ class Tile(NamedTuple):
 
 
 def within(points: np.ndarray, box: np.ndarray, radii: np.ndarray | float = 0.0) -> np.ndarray:
-    """Whether each point, or a cube of that radius round it, meets a (2, 3) box; the high walls are out."""
+    """(n,) bool: whether each of (n, 3) points, or a cube of that radius round it, meets a (2, 3) box.
+
+    The box includes its low walls and not its high ones, so a point is in only one tile.
+    """
     inside = np.empty(len(points), bool)
     _within(points, box.astype(np.float64), np.atleast_1d(np.asarray(radii, np.float32)), inside)
     return inside
@@ -46,7 +49,10 @@ def meets(a: np.ndarray, b: np.ndarray) -> bool:
 
 @dataclass(frozen=True)
 class TileTree:
-    """A k-d tree of tiles: a leaf has a `tile` and its `number`; a branch has two `halves`."""
+    """A k-d tree of tiles: a leaf has a `tile` and its `number`; a branch has two `halves`.
+
+    `bounds` is the (2, 3) box round all its tiles and their margins.
+    """
 
     bounds: np.ndarray
     tile: Tile | None = None
@@ -57,7 +63,7 @@ class TileTree:
         return [self.tile] if self.tile else [tile for half in self.halves for tile in half.tiles()]
 
     def deal(self, points: np.ndarray, index: np.ndarray | None = None) -> Iterator[tuple[int, np.ndarray]]:
-        """Each tile's number with the points in it or its margin."""
+        """Each tile's number, with the indices of those of the (n, 3) points that are in it or its margin."""
         index = np.arange(len(points)) if index is None else index
         if self.tile:
             yield self.number, index
@@ -67,9 +73,9 @@ class TileTree:
 
 
 def divide(points: np.ndarray, loads: np.ndarray, margins: np.ndarray, room: float) -> TileTree:
-    """Tiles that each hold a load of at most 1, given sample points with their load and wanted margin.
+    """Tiles that each hold a load of at most 1, from (n, 3) sample points with (n,) `loads`.
 
-    A margin is narrowed until it holds no more than `room` samples.
+    A tile's margin is what most of its points' (n,) `margins` ask for, narrowed to at most `room` points.
     """
     numbers = iter(range(len(points)))
 

@@ -28,13 +28,21 @@ from surfrec.tiles.run.workspace import Workspace
 from surfrec.tiles.store import ArchiveRef, Copies, Fitted
 
 _FIGURES = Fitted._fields[2:]
-_WIDEST = 4.5  # usual cells. Neighbouring tiles share the samples within a few of the widest leaves
-_FINEST = 1  # levels under the usual cell; more would outgrow the memory that a tile was planned for
+# The widest leaf, in usual cells. It is small, as a tile reads its neighbours' samples a few leaves deep.
+_WIDEST = 4.5
+_FINEST = 1  # the most levels below the usual cell; more would outgrow the memory that a tile was planned for
 
 
 @dataclass(eq=False, repr=False)
 class TiledModel(Model):
-    """`overview` is the fit of the thinned cloud, which `overview_ref` holds too."""
+    """A fit in tiles.
+
+    Attributes:
+        overview, overview_ref: the fit of the thinned cloud, in memory and on disk.
+        tiles: where each tile's levels and points are stored.
+        stamp: a hash of the input, the settings and the layout, which identifies this fit's files.
+        workspace: the folder for its files, and what runs its tasks.
+    """
 
     info: FitInfo
     overview: ImplicitModel
@@ -84,9 +92,8 @@ class TiledModel(Model):
         box = _union([overview.field.box().tolist(), *(tile.box for tile in self.tiles)])
         extent, memory = float(np.ptp(box, axis=0).max()) * scale, self.workspace.resources.tile_mesh_memory()
         cell = chosen_cell(options.cell_size, usual, max(areas), extent, memory)
-        if cell > 2 * scale * quantile(
-            overview.surfels.knn_radius, 0.99
-        ):  # the tiles would add nothing to see
+        if cell > 2 * scale * quantile(overview.surfels.knn_radius, 0.99):
+            # Cells this large cannot show the detail that the tiles add.
             result = overview.extract(replace(options, cell_size=cell))
             return replace(
                 result, mesh=replace(result.mesh, units=self.info.units), notes=[*result.notes, SAMPLED_NOTE]

@@ -19,7 +19,7 @@ from surfrec.tiles.layout import Tile, within
 
 
 class ArchiveRef(NamedTuple):
-    """An archive, and a prefix of names in it. `stamp`, if given, must still be its header's."""
+    """The arrays under a `prefix` in the archive at `path`. With a `stamp`, its header must have the same."""
 
     path: str
     prefix: str = ""
@@ -31,7 +31,8 @@ class ArchiveRef(NamedTuple):
             if self.stamp and archive.header()["settings"].get("stamp") != self.stamp:
                 raise LocatedError(f"{self.path}: was replaced by another model after it was opened")
             yield archive.under(self.prefix) if self.prefix else archive
-        gc.collect(0)  # NumPy leaves cycles for each array that it reads, and the command collects none
+        # NumPy leaves reference cycles for each array that it reads, and the command turns collection off.
+        gc.collect(0)
 
     def header(self) -> Any:
         with self.opened() as archive:
@@ -46,9 +47,9 @@ class Fitted(NamedTuple):
     """A tile and where it is stored.
 
     Attributes:
-        box, bounds: corners of the boxes of its field and of its points, in the frame; None if it is empty.
-        levels: how many it has.
-        area: of its samples, in the input's units.
+        box, bounds: the (2, 3) boxes round its field and its points, in the frame; None if it is empty.
+        levels: the number of its levels.
+        area: the total area of its samples, in the input's units.
     """
 
     tile: Tile
@@ -68,7 +69,7 @@ class Contents:
     inputs: InputPoints
 
     def where(self, wanted: Any, cell: float = 0.0) -> "Contents":
-        """What `wanted(points, radii)` selects, of the patches, the samples' coverage and the points."""
+        """The patches, samples and points for which `wanted(centres, radii of influence)` is true."""
         levels = tuple(level.take(wanted(level.centres, level.radii)) for level in self.levels)
         surfels = rows_of(
             self.surfels, wanted(self.surfels.points, coverage_radii(self.surfels.knn_radius, cell))
@@ -81,7 +82,7 @@ class Contents:
         return self.where(lambda points, radii: within(points, box, radii), cell)
 
     def rim(self, tile: Tile) -> "Contents":
-        """All that can matter within the tile's margin of its walls, which is what its neighbours need."""
+        """What reaches to within a margin of the tile's walls, which is all that its neighbours read."""
         return self.where(lambda points, radii: ~within(points, tile.box(-tile.margin), -radii))
 
     def pack(self, outliers: np.ndarray | None = None) -> parts.Arrays:
@@ -94,7 +95,7 @@ class Contents:
 
 
 def rows_of(table: Any, chosen: np.ndarray) -> Any:
-    """The rows of a mask, from a named tuple of arrays."""
+    """The rows in the (n,) mask `chosen`, of a named tuple whose members are arrays of n rows or None."""
     return type(table)(*(None if column is None else column.compress(chosen, axis=0) for column in table))
 
 
@@ -105,7 +106,7 @@ def stacked(tables: list[Any]) -> Any:
 
 
 class Copies(Mapping[str, np.ndarray]):
-    """Some arrays, and those of several places under new prefixes, which are read only when asked for."""
+    """The `own` arrays, and those of each of `refs` under its key as a prefix, read only when asked for."""
 
     def __init__(self, own: parts.Arrays, refs: dict[str, ArchiveRef]) -> None:
         self._own, self._refs = own, refs

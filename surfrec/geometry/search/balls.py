@@ -1,4 +1,6 @@
-"""Values spread over balls with the partition of unity's weight."""
+"""Values spread over balls, each falling from its centre to its rim by the partition of unity's weight."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,36 +8,44 @@ from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, lanes, least, most, store
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import blend
-from surfrec.geometry.search.boxes import box_tree, next_holding_leaf, packet
+from surfrec.geometry.search.boxes import BoxTree, box_tree, next_holding_leaf, packet
 
 _weight = inlined(blend.weight)
 
 
+class _Table(NamedTuple):
+    """The arguments of `Balls`."""
+
+    centres: np.ndarray
+    radii: np.ndarray
+    heights: np.ndarray
+
+
 class Balls:
-    """Float32 (n, 3) centres, and (n,) radii and heights."""
+    """Balls with (n, 3) `centres` and (n,) `radii`, and the (n,) `heights` at their centres; all float32."""
 
     def __init__(self, centres: np.ndarray, radii: np.ndarray, heights: np.ndarray) -> None:
-        self._arrays = (*box_tree(centres, radii=radii), centres, radii, heights)
+        self._tree, self._table = box_tree(centres, radii=radii), _Table(centres, radii, heights)
 
     def sum(self, points: np.ndarray) -> np.ndarray:
-        """The sum of `height * weight` at float32 points."""
+        """(m,): the sum of `height * weight` over the balls, at (m, 3) float32 points."""
         return self._gather(points, False)
 
     def highest(self, points: np.ndarray) -> np.ndarray:
-        """The largest `height * min(1, 4 * weight)`."""
+        """(m,): the largest `height * min(1, 4 * weight)` of any ball, at (m, 3) float32 points."""
         return self._gather(points, True)
 
     def _gather(self, points: np.ndarray, highest: bool) -> np.ndarray:
         result = np.empty(len(points), np.float32)
-        in_ranges(_gather, len(points), *self._arrays, points, highest, result)
+        in_ranges(_gather, len(points), self._tree, self._table, points, highest, result)
         return result
 
 
 @native
 def _gather(
-    start: int, stop: int, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, centres: np.ndarray,
-    radii: np.ndarray, heights: np.ndarray, points: np.ndarray, highest: bool, result: np.ndarray,
-) -> None:  # fmt: skip
+    start: int, stop: int, tree: BoxTree, table: _Table, points: np.ndarray, highest: bool, result: np.ndarray
+) -> None:
+    (boxes, links, order), (centres, radii, heights) = tree, table
     scratch = buffer(3, np.float32)
     for first in range(start, stop, WIDTH):
         x, y, z = packet(points, first, stop, scratch)

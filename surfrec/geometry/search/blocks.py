@@ -1,7 +1,8 @@
 """Walking a `BoxTree` with a block of sixteen packets of queries, each packet's bounding box in one lane.
 
-Near queries meet the same nodes, so a block tests few more of them than one packet does. This suits searches
-whose radius is known beforehand. Leaves come in their stored order, so sums over them do too.
+Queries that are close together meet the same nodes, so a block tests few more nodes than one packet does.
+This suits searches whose radius is known beforehand. Leaves always come in their stored order, so the
+rounding of a sum over them does not depend on the other queries.
 """
 
 from typing import Any
@@ -13,15 +14,18 @@ from surfrec._runtime.simd import WIDTH, largest, less, load, lowest_bit, most, 
 from surfrec.geometry.search.boxes import box_gap
 
 BLOCK = WIDTH * WIDTH
-"""Queries."""
+"""The number of queries in a block."""
 
 X, Y, Z, BOUND = (axis * BLOCK for axis in range(4))
 """Where a block's buffer holds its queries' coordinates, and the squares of their search radii."""
 
+# Where a block holds each packet's box, its largest `BOUND`, and the sum of the box's sides and that radius.
 _LOW, _HIGH, _WIDEST, _SIZE = (4 * BLOCK + row * WIDTH for row in (0, 3, 6, 7))
 BLOCK_ROWS = 4 * WIDTH + 8
+"""`buffer(BLOCK_ROWS, np.float32)` holds a block."""
+
 ON = 1e-30
-"""The `BOUND` of a query that looks for the boxes that hold it."""
+"""The `BOUND` of a query that looks only for the boxes that contain it."""
 
 
 @inlined
@@ -70,7 +74,7 @@ def _apart(block: Any, axis: int, low: float, high: float) -> Any:
 
 @inlined
 def _gaps(block: Any, low: Any, high: Any) -> Any:
-    """The squared distance from a box to each packet's. Even rounded, no query's `box_gap` is less."""
+    """The squared distance from a box to each packet's box. Even after rounding, no query is nearer."""
     dx, dy = _apart(block, 0, low[0], high[0]), _apart(block, 1, low[1], high[1])
     dz = _apart(block, 2, low[2], high[2])
     return dx * dx + dy * dy + dz * dz
@@ -90,7 +94,7 @@ def lanes_near(block: Any, packet: int, boxes: np.ndarray, node: int) -> int:
 
 @inlined
 def next_leaf(boxes: np.ndarray, links: np.ndarray, stack: Any, block: Any) -> tuple[Any, Any]:
-    """The next leaf that some packets may reach, and a bit for each of them; no bits at the end."""
+    """The next leaf that some packets may reach, and the set of them, which is empty at the end."""
     while stack[0] > 0:
         node, packets = np.uint32(stack[stack[0] - 1]), np.int64(stack[stack[0]])
         stack[0] -= 2
@@ -100,7 +104,7 @@ def next_leaf(boxes: np.ndarray, links: np.ndarray, stack: Any, block: Any) -> t
             packets &= less(_gaps(block, low, high), load(block, _WIDEST))
             if packets and links[node, 1] == node + 1:
                 return np.int64(node), packets
-            # The box of a scattered packet says little of a node that is smaller than itself.
+            # Where a packet's box is larger than the node's, test the packet's queries one by one.
             size = high[0] - low[0] + high[1] - low[1] + high[2] - low[2]
             scattered = packets & less(size, load(block, _SIZE))
             while scattered:

@@ -14,7 +14,8 @@ from surfrec.geometry.order import sorted_keys
 
 NO_RADII = np.empty(0, np.float32)
 NO_FACES = np.empty((0, 3), np.int32)
-STACK_ROWS = 16  # room for 63 splits by key and 31 between equal keys, two numbers each
+# Rows of a buffer for a walk's stack: two numbers for each of up to 63 splits by key and 31 among equal keys.
+STACK_ROWS = 16
 
 
 class BoxTree(NamedTuple):
@@ -35,7 +36,10 @@ class BoxTree(NamedTuple):
 def box_tree(
     points: np.ndarray, *, radii: np.ndarray = NO_RADII, faces: np.ndarray = NO_FACES, leaf: int = WIDTH
 ) -> BoxTree:
-    """The tree over one or more float32 points, over balls round them, or over triangles between them."""
+    """The tree over (n, 3) float32 points, n > 0, with up to `leaf` items in each leaf.
+
+    With (n,) `radii` its items are balls round the points, and with (m, 3) `faces` they are triangles.
+    """
     order, keys = sorted_keys(points, np.ascontiguousarray(faces[:, 0]))
     links = np.empty((2 * len(order), 2), np.int32)
     links = links[: _split(keys, leaf, links) + 1].copy()
@@ -49,15 +53,16 @@ def refitted(
     radii: np.ndarray = NO_RADII,
     faces: np.ndarray = NO_FACES,
 ) -> BoxTree:
-    """The tree of a given shape, with tight boxes."""
-    boxes = np.empty((len(links) - 1, 6), np.float32)
-    in_ranges(_bound_leaves, len(boxes), points, radii, faces, boxes, links, order, step=2048)
-    _bound_branches(boxes, links)
-    return BoxTree(boxes, links, order)
+    """The tree with another tree's `links` and `order`, and boxes that fit these items tightly."""
+    tree = BoxTree(np.empty((len(links) - 1, 6), np.float32), links, order)
+    in_ranges(_bound_leaves, len(tree.boxes), points, radii, faces, tree, step=2048)
+    _bound_branches(tree.boxes, links)
+    return tree
 
 
 @native
 def _split(keys: np.ndarray, leaf: int, links: np.ndarray) -> int:
+    """Fill in `links`, splitting the sorted keys at their highest differing bit. Returns the node count."""
     stack = buffer(STACK_ROWS, np.int32)  # the node and the last slot of each unfinished branch
     depth, count, start, stop = 0, 0, 0, len(keys)
     while True:
@@ -86,9 +91,9 @@ def _split(keys: np.ndarray, leaf: int, links: np.ndarray) -> int:
 
 @native
 def _bound_leaves(
-    start: int, stop: int, points: np.ndarray, radii: np.ndarray, faces: np.ndarray, boxes: np.ndarray,
-    links: np.ndarray, order: np.ndarray,
-) -> None:  # fmt: skip
+    start: int, stop: int, points: np.ndarray, radii: np.ndarray, faces: np.ndarray, tree: BoxTree
+) -> None:
+    boxes, links, order = tree
     for node in range(start, stop):
         if links[node, 1] != node + 1:
             continue
@@ -118,7 +123,10 @@ def _bound_branches(boxes: np.ndarray, links: np.ndarray) -> None:
 
 @inlined
 def packet(points: np.ndarray, start: int, stop: int, scratch: Any) -> tuple[Any, Any, Any]:
-    """x, y and z of sixteen points from `start`, repeating the last one before `stop`. Needs 3 rows."""
+    """The x, y and z lanes of sixteen of the (n, 3) points, from `start`.
+
+    Lanes from `stop` on repeat the last point. `scratch` is a buffer of three rows.
+    """
     for lane in range(WIDTH):
         i = np.uint64(min(start + lane, stop - 1))
         for axis in range(3):
@@ -168,7 +176,7 @@ def next_near_leaf(
 def next_holding_leaf(boxes: np.ndarray, links: np.ndarray, node: int, x: Any, y: Any, z: Any) -> int:
     """The first leaf from `node` on that holds some lane's point; -1 at the end.
 
-    Leaves come in their stored order whatever the packet, so sums over them do too.
+    Leaves come in their stored order whatever the packet, so a sum over them always rounds alike.
     """
     while node < len(boxes):
         if not less(box_gap(boxes, node, x, y, z), 1e-30):

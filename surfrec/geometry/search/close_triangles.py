@@ -3,7 +3,7 @@
 Such a point reaches a leaf or two, and is compared with all of a leaf's triangles at once, one in each lane.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,18 +19,28 @@ from surfrec.geometry.search.blocks import (
     query_at,
     set_query,
 )
-from surfrec.geometry.search.boxes import STACK_ROWS
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree
 from surfrec.geometry.vectors import along, cross, dot, minus, row
 
-_SPREAD = np.float32(12)  # times the mean squared distance of the points before: 3.5 standard deviations
+# A block's squared search radius is this many times the mean squared distance in the block before it, which
+# is 3.5 standard deviations.
+_SPREAD = np.float32(12)
+
+
+class Nearest(NamedTuple):
+    """For each of m points: the (m,) float32 `distance` to a mesh, and the (m,) int32 nearest `face`."""
+
+    distance: np.ndarray
+    face: np.ndarray
 
 
 @native
 def search_close(
-    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray,
-    order: np.ndarray, points: np.ndarray, farthest: float, distance: np.ndarray, nearest: np.ndarray,
+    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, tree: BoxTree, points: np.ndarray,
+    farthest: float, found: Nearest,
 ) -> None:  # fmt: skip
-    """Search as far as earlier points suggest, and at most `farthest`. `nearest` is -1 where that fails."""
+    """Search as far as earlier points suggest, and at most `farthest`. Where that fails, the face is -1."""
+    (boxes, links, order), (distance, nearest) = tree, found
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
     guess = limit = np.float32(farthest * farthest)
     corners = buffer(3, np.int32)
@@ -98,11 +108,14 @@ def _from_side(offset: Any, side: Any) -> tuple[Any, Any]:
 
 @inlined
 def squared_gaps(point: Any, triangles: Any) -> Any:
-    """The lanes hold either points or triangles. One of no area is as far as its nearest side."""
+    """Squared distances from sixteen points to one triangle, or from one point to sixteen triangles.
+
+    `triangles` come from `outline`. A triangle of no area is as far away as its nearest side.
+    """
     a, normal, ab, bc, ca = triangles
     offset = minus(point, a)
     gap_ab, in_ab = _from_side(offset, ab)
     gap_bc, in_bc = _from_side(minus(offset, ab[0]), bc)
     gap_ca, in_ca = _from_side(along(offset, ca[0], np.float32(1)), ca)
-    height, rim = dot(offset, normal), least(least(gap_ab, gap_bc), gap_ca)
-    return if_less(0, least(least(in_ab, in_bc), in_ca), height * height, rim)
+    height, to_sides = dot(offset, normal), least(least(gap_ab, gap_bc), gap_ca)
+    return if_less(0, least(least(in_ab, in_bc), in_ca), height * height, to_sides)

@@ -4,7 +4,7 @@ A query collects every point within its guess and ranks them. If there are too f
 better guess for another pass.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,33 +32,60 @@ from surfrec.geometry.search.blocks import (
     query_at,
     set_query,
 )
-from surfrec.geometry.search.boxes import STACK_ROWS
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree
 from surfrec.geometry.vectors import dot, minus, row
 
 GUESSED = range(8, 33)
-"""The counts of neighbours that suit this. Fewer are found as fast with no guess; more need a closer one."""
+"""The values of k that suit this search. Fewer are found as fast without a guess; more need a closer one."""
 
-_MOST = 64  # candidates of one query
-_ROOM = _MOST + WIDTH
-ROOM = BLOCK * _ROOM
-"""The length of the two arrays that hold a block's candidates."""
+_MOST = 64  # the most candidates that one query may collect
+_ROOM = _MOST + WIDTH  # places for one query's candidates, as they are appended sixteen at a time
+_SPARE = 8  # a guess aims at this many more candidates than are wanted: about two standard deviations
+_CROWDED = 0.3  # a squared radius that held too many candidates is multiplied by this
+_RECENT = 64  # a block's radius is guessed from this many queries before it
 
-_SPARE = 8  # candidates that a guess aims at beyond those wanted; about two standard deviations
-_CROWDED = 0.3  # the share of a squared guess that is left when it held too many
-_RECENT = 64  # queries that a guess is made from
+
+class Neighbours(NamedTuple):
+    """The k nearest points to each of m queries.
+
+    Attributes:
+        indices: (m, k) int32, nearest first.
+        knn_radius: (m,) float32, the distance to the last.
+    """
+
+    indices: np.ndarray
+    knn_radius: np.ndarray
+
+
+class Guesses(NamedTuple):
+    """Scratch space for `search_guessed`.
+
+    Attributes:
+        bounds: (pending,) float32, the squared radius to try for each pending query.
+        gaps, numbers: float32 squared distances and int32 indices of the candidates of a block's queries.
+    """
+
+    bounds: np.ndarray
+    gaps: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def with_room(cls, pending: int) -> "Guesses":
+        room = BLOCK * _ROOM
+        return cls(np.empty(pending, np.float32), np.empty(room, np.float32), np.empty(room, np.int32))
 
 
 @native
 def search_guessed(
-    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
-    pending: np.ndarray, bounds: np.ndarray, radius: float, again: bool, gaps: np.ndarray,
-    numbers: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
+    points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, guesses: Guesses,
+    radius: float, again: bool, found: Neighbours,
 ) -> int:  # fmt: skip
-    """Answer some of the `pending` queries, and leave the others at its start. Returns their count.
+    """Answer some of the queries that `pending` lists, and move the others to its front. Returns their count.
 
-    The first guess is from a k-NN `radius`. Those that are left get corrected squared `bounds`, which are
-    used when they are searched `again`.
+    The first guess is made from a typical k-NN `radius`. The queries that are left get corrected bounds in
+    `guesses`, which are used when they are searched `again`.
     """
+    (bounds, gaps, numbers), (indices, knn_radius) = guesses, found
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
     sizes, ranks, ranked = buffer(WIDTH, np.int32), buffer(4, np.float32), buffer(4, np.int32)
     wanted, left = indices.shape[1], 0
@@ -72,7 +99,7 @@ def search_guessed(
             set_query(block, at, row(queries, pending[first + at]), bounds[first + at])
             sizes[at] = 0
         begin(block, count, stack)
-        _collect(points, boxes, links, order, stack, block, sizes, gaps, numbers)
+        _collect(points, tree, stack, block, sizes, guesses)
         recent = np.float32(0)
         for at in range(count):
             query, size = np.uint32(pending[first + at]), sizes[at]
@@ -90,12 +117,9 @@ def search_guessed(
 
 
 @inlined
-def _collect(
-    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, stack: Any, block: Any,
-    sizes: Any, gaps: np.ndarray, numbers: np.ndarray,
-) -> None:  # fmt: skip
-    """List each query's candidates and their squared distances. One that has too many looks no further."""
-    own = buffer(1, np.int32)
+def _collect(points: np.ndarray, tree: BoxTree, stack: Any, block: Any, sizes: Any, guesses: Guesses) -> None:
+    """List each query's candidates, and count them in `sizes`. A query with too many looks no further."""
+    (boxes, links, order), (_, gaps, numbers), own = tree, guesses, buffer(1, np.int32)
     while True:
         leaf, packets = next_leaf(boxes, links, stack, block)
         if not packets:

@@ -18,15 +18,22 @@ from surfrec.geometry.single_triangles import Triangle, span, squared_distance, 
 from surfrec.geometry.vectors import Vector, row
 
 LEAF = 4
-_MIXED = -1  # the label of a node whose faces differ in theirs
+_MIXED = -1  # the label of a node whose faces do not all have the same label
 _ULP, _TINY = 2.0**-23, 2.0**-126  # the relative step of float32, and its least normal value
-_AXIS_SAMPLES = 32  # centres that are enough to tell which way a node is longest
+_AXIS_SAMPLES = 32  # a node's longest axis is judged from about this many of its faces' centres
 _SUBTREE = 1 << 15  # faces that one thread takes at a time, and that fit in its cache
 Box = tuple[float, float, float, float, float, float]
 
 
 class Tree(NamedTuple):
-    """`faces` in the tree's order, `order[i]` being the row that `faces[i]` came from."""
+    """A mesh and its bounding boxes.
+
+    Attributes:
+        points: (n, 3) float64.
+        faces: (m, 3) int32, in the order of the leaves.
+        boxes: (k, 6) float64, each node's low and high corners. Row 0 is unused.
+        order: (m,) int64, the row that each face had before sorting.
+    """
 
     points: np.ndarray
     faces: np.ndarray
@@ -187,7 +194,7 @@ def _fit_branches(start: int, stop: int, boxes: np.ndarray) -> None:
 
 @native
 def label_nodes(faces: np.ndarray, vertex_labels: np.ndarray, labels: np.ndarray) -> None:
-    """Give each node the label that its faces share, if they do. A face has that of its first vertex."""
+    """Give each node the label that all its faces share, or -1. A face has the label of its first vertex."""
     leaves = len(labels) // 2
     for leaf in range(leaves):
         label = vertex_labels[faces[min(leaf * LEAF, len(faces) - 1), 0]]
@@ -265,7 +272,7 @@ def nearest_face(tree: Tree, point: Vector, face: int, enough: float) -> tuple[f
     points, faces, boxes = tree.points, tree.faces, tree.boxes
     leaves = len(boxes) >> 1
     best = squared_distance(point, triangle_at(points, row(faces, face)))
-    # A bit of `pending` for each level up from `node` says whether the sibling there is still to be seen.
+    # Bit i of `pending` is set while the sibling of the ancestor i levels above `node` is still to be seen.
     node, pending = leaves + face // LEAF, leaves - 1
     while best > enough:
         if _gap(point, box_at(boxes, node)) < best:

@@ -24,14 +24,16 @@ from surfrec._runtime.simd import (
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.search.blocks import BLOCK
 from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf, packet, refitted
-from surfrec.geometry.search.guessed_neighbours import GUESSED, ROOM, search_guessed
+from surfrec.geometry.search.guessed_neighbours import GUESSED, Guesses, Neighbours, search_guessed
 
 MOST_NEIGHBOURS = 64
-_PIECES, _STEPS = 8, (1 << 10, 1 << 14)  # that the queries are cut into; the fewest and most queries in one
-_PASSES = 3  # with a guessed radius
-_LOG = 2 * WIDTH * MOST_NEIGHBOURS + 4 * WIDTH  # candidates: more than can be near enough at once, with ties
+_TASKS = 8  # the queries are cut into about this many tasks for the threads
+_TASK_SIZES = (1 << 10, 1 << 14)  # the fewest and the most queries in a task
+_PASSES = 3  # searches with a guessed radius, before the general search takes what is left
+# A packet logs up to this many candidates: more than can be within its bounds at once, even with ties.
+_LOG = 2 * WIDTH * MOST_NEIGHBOURS + 4 * WIDTH
 _LOG_ROWS = _LOG // WIDTH
-_MOSTLY_KEPT = 0.7  # of the points; with fewer, a new tree is quicker to search
+_MOSTLY_KEPT = 0.7  # a subset with less than this share of the points is quicker to search in a new tree
 
 
 class PointTree:
@@ -41,7 +43,7 @@ class PointTree:
         self.points, self.boxes = points, boxes or box_tree(points)
 
     def among(self, kept: np.ndarray) -> "PointTree":
-        """The tree over the points of some ascending indices."""
+        """The tree over `points[kept]`, for (k,) ascending indices."""
         points = self.points.take(kept, axis=0)
         if len(kept) < _MOSTLY_KEPT * len(self.points):
             return PointTree(points)
@@ -55,36 +57,32 @@ class PointTree:
         """The tree over the same points, once they have moved by less than their spacing or so."""
         return PointTree(points, refitted(points, self.boxes.links, self.boxes.order))
 
-    def nearest(self, queries: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The `count` nearest points to each float32 query, or all points if there are fewer.
-
-        Returns their (m, count) int32 indices, nearest first, and the (m,) distance to the last.
-        """
+    def nearest(self, queries: np.ndarray, count: int) -> Neighbours:
+        """The `count` nearest points to each of (m, 3) float32 queries, or all points if there are fewer."""
         count = min(count, len(self.points))
         if not 0 < count <= MOST_NEIGHBOURS:
             raise ValueError(f"count must be from 1 to {MOST_NEIGHBOURS}, among at least one point")
-        indices, knn_radius = np.empty((len(queries), count), np.int32), np.empty(len(queries), np.float32)
-        arrays = (self.points, *self.boxes, queries, indices, knn_radius)
-        step = int(np.clip(len(queries) // _PIECES // BLOCK * BLOCK, *_STEPS))
-        in_ranges(_search if count > 1 else _closest, len(queries), *arrays, step=step)
-        return indices, knn_radius
+        found = Neighbours(np.empty((len(queries), count), np.int32), np.empty(len(queries), np.float32))
+        step = int(np.clip(len(queries) // _TASKS // BLOCK * BLOCK, *_TASK_SIZES))
+        search = _search if count > 1 else _closest
+        in_ranges(search, len(queries), self.points, self.boxes, queries, found, step=step)
+        return found
 
 
-def _search(start: int, stop: int, *arrays: np.ndarray) -> None:
-    """Guess radii from a first packet's, and search with no guess for the queries that defy guessing."""
-    inputs, outputs, pending = arrays[:5], arrays[5:], np.arange(start, stop, dtype=np.int32)
-    if len(pending) > BLOCK and outputs[0].shape[1] in GUESSED:
-        _nearest(*inputs, pending[:WIDTH], *outputs)
-        pending, radius = pending[WIDTH:], float(outputs[1][start + WIDTH // 2])
-        bounds, room = (
-            np.empty(len(pending), np.float32),
-            (np.empty(ROOM, np.float32), np.empty(ROOM, np.int32)),
-        )
+def _search(
+    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, found: Neighbours
+) -> None:
+    """Guess radii from the first packet's. Queries whose guesses keep failing get the general search."""
+    pending = np.arange(start, stop, dtype=np.int32)
+    if len(pending) > BLOCK and found.indices.shape[1] in GUESSED:
+        _nearest(points, tree, queries, pending[:WIDTH], found)
+        pending, radius = pending[WIDTH:], float(found.knn_radius[start + WIDTH // 2])
+        guesses = Guesses.with_room(len(pending))
         for done in range(_PASSES):
-            pending = pending[: search_guessed(*inputs, pending, bounds, radius, done > 0, *room, *outputs)]
-            if not len(pending):
+            left = search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)
+            if not len(pending := pending[:left]):
                 return
-    _nearest(*inputs, pending, *outputs)
+    _nearest(points, tree, queries, pending, found)
 
 
 @inlined
@@ -95,9 +93,10 @@ def _gap(points: np.ndarray, i: int, x: Any, y: Any, z: Any) -> Any:
 
 @native
 def _closest(
-    start: int, stop: int, points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray,
-    queries: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
-) -> None:  # fmt: skip
+    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, result: Neighbours
+) -> None:
+    """The search for k = 1."""
+    (boxes, links, order), (indices, knn_radius) = tree, result
     scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
     for first in range(start, stop, WIDTH):
         x, y, z = packet(queries, first, stop, scratch)
@@ -129,10 +128,14 @@ def _still_near(logged: Any, numbers: Any, size: int, bound: Any) -> int:
 
 @native
 def _nearest(
-    points: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray, queries: np.ndarray,
-    pending: np.ndarray, indices: np.ndarray, knn_radius: np.ndarray,
-) -> None:  # fmt: skip
-    # The search sorts distances alone, and logs its candidates. Each then finds its rank among them.
+    points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, found: Neighbours
+) -> None:
+    """The general search, for the queries that `pending` lists.
+
+    The walk keeps each lane's k least distances sorted, without their indices, and logs every candidate.
+    Afterwards each candidate finds its rank by comparing its distance with the sorted ones.
+    """
+    (boxes, links, order), (indices, knn_radius) = tree, found
     count, stack = indices.shape[1], buffer(STACK_ROWS, np.int32)
     gaps, by_lane = buffer(MOST_NEIGHBOURS, np.float32), buffer(MOST_NEIGHBOURS, np.float32)
     logged, numbers, free = buffer(_LOG, np.float32), buffer(_LOG_ROWS, np.int32), buffer(1, np.int64)
@@ -156,7 +159,7 @@ def _nearest(
                 store(logged, size * WIDTH, if_less(gap, bound, gap, np.inf))
                 numbers[size], size = order[slot], size + (less(gap, bound) != 0)
             store(logged, size * WIDTH, np.inf)
-            for entry in range(before, size, 2):  # two at a time, into sixteen sorted lists
+            for entry in range(before, size, 2):  # insert two candidates into every lane's sorted list
                 one, two = load(logged, entry * WIDTH), load(logged, (entry + 1) * WIDTH)
                 for at in range(0, count * WIDTH, WIDTH):
                     held = load(gaps, at)

@@ -22,18 +22,21 @@ from surfrec._runtime.simd import (
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.order import spatial_order
 from surfrec.geometry.quantiles import median, probes
-from surfrec.geometry.search.boxes import STACK_ROWS, box_tree, next_near_leaf
-from surfrec.geometry.search.close_triangles import outline, search_close, squared_gaps
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf
+from surfrec.geometry.search.close_triangles import Nearest, outline, search_close, squared_gaps
 from surfrec.geometry.single_triangles import triangle_at
 from surfrec.geometry.vectors import cross, dot, minus, row
 
-_CLOSE = 0.3  # of a typical leaf's length: points that are farther from the mesh reach many leaves
+_CLOSE = 0.3  # points within this share of a typical leaf's length from the mesh take the quicker search
 
 
 def distance_to_mesh(
     points: np.ndarray, vertices: np.ndarray, faces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's float64 distance to a mesh, to about 1e-7 of its size, and the nearest face's index."""
+    """For (k, 3) points: the (k,) float64 distances to a mesh, and the (k,) int32 nearest faces.
+
+    `vertices` are (n, 3) and `faces` (m, 3). Distances are good to about 1e-7 of the mesh's size.
+    """
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     origin, size = (low + high) / 2, float((high - low).max()) or 1.0
     corners = np.ascontiguousarray((vertices - origin) / size, np.float32)
@@ -46,7 +49,7 @@ def distance_to_mesh(
 
 
 class TriangleTree:
-    """Nearest-triangle search in a float32 mesh. Queries are fastest in `spatial_order`."""
+    """Nearest-triangle search among (n, 3) float32 vertices and (m, 3) int32 faces."""
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
         self.vertices, self.faces, self.boxes = vertices, faces, box_tree(vertices, faces=faces)
@@ -57,18 +60,18 @@ class TriangleTree:
         leaves = boxes[probes(np.flatnonzero(links[:-1, 1] == np.arange(1, len(links))), 200)]
         return median((leaves[:, 3:] - leaves[:, :3]).max(axis=1))
 
-    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each float32 point's distance to the mesh, and the nearest face."""
-        distance, face = np.empty(len(points), np.float32), np.empty(len(points), np.int32)
-        mesh, close = (self.vertices, self.faces, *self.boxes), _CLOSE * self._leaf_length
+    def nearest(self, points: np.ndarray) -> Nearest:
+        """The search for (k, 3) float32 points, which is fastest if they are in `spatial_order`."""
+        found = Nearest(np.empty(len(points), np.float32), np.empty(len(points), np.int32))
+        mesh, close = (self.vertices, self.faces, self.boxes), _CLOSE * self._leaf_length
 
         def search(start: int, stop: int) -> None:
-            search_close(start, stop, *mesh, points, close, distance, face)
-            if len(far := start + np.flatnonzero(face[start:stop] < 0)):
-                _nearest(*mesh, points, far.astype(np.int32), distance, face)
+            search_close(start, stop, *mesh, points, close, found)
+            if len(far := start + np.flatnonzero(found.face[start:stop] < 0)):
+                _nearest(*mesh, points, far.astype(np.int32), found)
 
         in_ranges(search, len(points))
-        return distance, face
+        return found
 
 
 @inlined
@@ -79,9 +82,11 @@ def _outside(at: Any, a: float, b: float, c: float) -> Any:
 
 @native
 def _nearest(
-    vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray, order: np.ndarray,
-    points: np.ndarray, pending: np.ndarray, distance: np.ndarray, nearest: np.ndarray,
+    vertices: np.ndarray, faces: np.ndarray, tree: BoxTree, points: np.ndarray, pending: np.ndarray,
+    result: Nearest,
 ) -> None:  # fmt: skip
+    """The general search, for the points that `pending` lists."""
+    (boxes, links, order), (distance, nearest) = tree, result
     scratch, found, stack = buffer(1, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
     for first in range(0, len(pending), WIDTH):
         px, py, pz = gather(points, pending, first, 1, len(pending) - first)

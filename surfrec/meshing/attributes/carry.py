@@ -26,9 +26,10 @@ def shaded(inputs: InputPoints) -> InputPoints:
 def carried(
     places: np.ndarray, inputs: InputPoints, colors: np.ndarray | None
 ) -> tuple[np.ndarray | None, Tables]:
-    """At float32 places: the true colours, given those of the `shaded` points; and the attributes.
+    """The (k, 3) colours and the attributes at (k, 3) float32 places.
 
-    A label is the nearest point's. Scalars are weighted by inverse squared distance, without those not known.
+    `colors` are those mixed from the `shaded` points, and are mixed again if shading changed them. A label is
+    the nearest point's. Scalars are weighted by inverse squared distance, leaving out any that are NaN.
     """
     if inputs.labels is None and inputs.scalars is None:
         return colors, Tables()

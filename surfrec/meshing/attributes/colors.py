@@ -8,12 +8,15 @@ from surfrec.field.samples import Samples, spacings_of
 from surfrec.geometry import PointTree
 from surfrec.geometry.vectors import along, dot, minus, row
 
-_CONTRAST = 24  # of 255, between the colours round a sample, that is more than a camera's noise
+_CONTRAST = 24  # colours round a sample that differ by more than this, out of 255, are not a camera's noise
 _MIXED = 4  # points that a vertex takes its colour from
 
 
 def color_cells(samples: Samples, sample_of: np.ndarray, colors: np.ndarray) -> np.ndarray:
-    """For each sample, the spacing of the input points if their uint8 colours change there; else infinity."""
+    """(s,) float32: the input points' spacing at each sample where their colours change; else infinity.
+
+    `sample_of` is the (n,) sample that stands for each input point, and `colors` are their (n, 3) uint8.
+    """
     count = len(samples.points)
     low, high, changes = (
         np.full((count, 3), 255, np.uint8),
@@ -27,7 +30,7 @@ def color_cells(samples: Samples, sample_of: np.ndarray, colors: np.ndarray) -> 
 
 
 def mixed_colors(places: np.ndarray, tree: PointTree, colors: np.ndarray) -> np.ndarray:
-    """At float32 places, the uint8 colours of the nearest points, weighted by inverse squared distance."""
+    """(k, 3) uint8: the colours of the points nearest to (k, 3) places, by inverse squared distance."""
     mixed = np.empty((len(places), 3), np.uint8)
     in_ranges(_mix, len(places), places, tree.points, tree.nearest(places, _MIXED)[0], colors, mixed)
     return mixed

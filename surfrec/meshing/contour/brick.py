@@ -31,22 +31,23 @@ from surfrec.meshing.contour.table import triangle_table
 Function = Callable[[np.ndarray], np.ndarray]
 
 _TABLE = deferred(triangle_table)
-_KEEP_OFF = 0.1  # of an edge, between a vertex and either node, so that no triangle collapses
-_ROOM = 1 << 14  # leaves, or a few for each seed
-_MOST_CROSSED = 48  # edges on the sides of a leaf
+_KEEP_OFF = 0.1  # a vertex keeps this share of its edge away from either node, so that no triangle collapses
+_ROOM = 1 << 14  # the fewest leaves to make room for
+_MOST_CROSSED = 48  # the most grid edges that the surface can cross on the sides of one leaf
 
 
 class Piece(NamedTuple):
     """Triangles from one brick, or from several.
 
     Attributes:
-        vertices: (n, 3) float32.
-        anchors: (n, 3) float32 places that they can go back to, where marching cubes put them.
-        cells: (n,) float32 side of the cell that each came from.
-        seams: (n,) int64 identity of each one's grid edge, if in a wall of the limits; else -1.
+        vertices: (n, 3) float32, in the frame.
+        anchors: (n, 3) float32, where marching cubes put each vertex. Untangling may move it back there.
+        cells: (n,) float32, the side of the cell that each vertex came from.
+        seams: (n,) int64, the key of a vertex's grid edge if that lies in a wall, and otherwise -1. The mesh
+            beyond the wall has the same vertex under the same key.
         faces: (m, 3) int32.
-        border: int64 keys of its leaves that the surface leaves the limits through.
-        onward: int64 keys of the leaves that it goes on into.
+        border: (k,) int64 cell keys of the leaves from which the surface passes through a wall.
+        onward: (k,) int64 cell keys of the leaves that it enters there.
     """
 
     vertices: np.ndarray
@@ -60,7 +61,7 @@ class Piece(NamedTuple):
     def extended(
         self, vertices: np.ndarray, faces: np.ndarray, parents: np.ndarray, anchors: np.ndarray
     ) -> "Piece":
-        """The piece with these vertices and faces. Added ones have `anchors`, and `parents` beside them."""
+        """The piece with new faces and k more vertices, given their (k,) old neighbours and their anchors."""
         cells, seams = (
             np.append(self.cells, self.cells[parents]),
             np.append(self.seams, np.full(len(parents), -1)),
@@ -70,29 +71,37 @@ class Piece(NamedTuple):
         )
 
 
+class _Output(NamedTuple):
+    """The arrays of a `Piece` while they are filled, with room to spare.
+
+    `at_edge` is (3 nodes,) int32: one more than the vertex on edge `3 * node + axis`, or 0 if it has none.
+    """
+
+    vertices: np.ndarray
+    cells: np.ndarray
+    seams: np.ndarray
+    faces: np.ndarray
+    at_edge: np.ndarray
+
+
 def march_brick(
     field: Function, grid: Grid, tree: Octree, seeds: np.ndarray, beyond: Function | None = None
 ) -> Piece:
     """Triangulate the zero set through the leaves `seeds`, and all that it joins within the grid's limits.
 
-    The surface ends where it is `beyond`.
+    `field` and `beyond` take (k, 3) float32 points. The surface is not followed where `beyond` is true.
     """
     room = max(4 * len(seeds), _ROOM)
     while not _followed(field, grid, tree, seeds, beyond, found := Found.with_room(room)):
         room *= 4
-    slots, keys, values, _, leaves, exits, counts = found
+    _, keys, _, _, leaves, exits, counts = found
     order = np.empty(counts[LEAVES], np.int64)
     count, most = _crossed(keys, leaves[: len(order)], order)
     leaves = leaves[: len(order)].compress(leaves[: len(order), INSIDE] != 0, axis=0)
     vertices, faces = np.empty((most, 3), np.float32), np.empty((most, 3), np.int32)
-    cells, seams, index = (
-        np.empty(most, np.float32),
-        np.empty(most, np.int64),
-        np.zeros(3 * counts[NODES], np.int32),
-    )
-    made, filled = _triangulate(
-        sort_keys(order[:count]), *grid, slots, keys, values, leaves, index, vertices, cells, seams, faces
-    )
+    cells, seams = np.empty(most, np.float32), np.empty(most, np.int64)
+    output = _Output(vertices, cells, seams, faces, np.zeros(3 * counts[NODES], np.int32))
+    made, filled = _triangulate(sort_keys(order[:count]), grid, found._replace(leaves=leaves), output)
     vertices, (border, onward) = vertices[:made].copy(), exits[: counts[EXITS]].T.copy()
     return Piece(
         vertices, vertices, cells[:made].copy(), seams[:made].copy(), faces[:filled].copy(), border, onward
@@ -102,14 +111,14 @@ def march_brick(
 def _followed(
     field: Function, grid: Grid, tree: Octree, seeds: np.ndarray, beyond: Function | None, found: Found
 ) -> bool:
-    """Fill in `found`, unless it has too little room."""
+    """Follow the surface from the seeds into `found`. Returns whether that had room."""
     counts, known = found.counts, 0
     positions, crossed = np.empty((len(found.keys), 3), np.float32), np.empty(len(found.leaves), np.int32)
-    while spread(seeds, *grid, *tree, *found, positions):
+    while spread(seeds, grid, tree, found, positions):
         if counts[SEEN] == counts[LEAVES]:
             return True
         found.values[known : counts[NODES]] = field(positions[: counts[NODES] - known])
-        known, count = counts[NODES], classify(grid.origin, grid.cell, *found, crossed, positions)
+        known, count = counts[NODES], classify(grid, found, crossed, positions)
         if beyond and count:
             found.leaves[crossed[:count][beyond(positions[:count])], INSIDE] = 0
     return False
@@ -127,9 +136,12 @@ def _crossed(keys: np.ndarray, leaves: np.ndarray, cell_keys: np.ndarray) -> tup
 
 
 @inlined
-def _vertex(work: Any, node: int, other: int, along: int, made: int) -> tuple[int, int]:
-    """The vertex on the edge between two nodes, and the count of vertices once it is made."""
-    origin, cell, low, high, keys, values, index, vertices, cells, seams = work
+def _vertex(
+    grid: Grid, found: Found, output: _Output, node: int, other: int, along: int, made: int
+) -> tuple[int, int]:
+    """The vertex on the edge from `node` to `other`, along an axis; and the new count of vertices `made`."""
+    (origin, cell, low, high), keys, values = grid, found.keys, found.values
+    vertices, cells, seams, _, index = output
     edge = np.uint64(3 * node + along)
     if index[edge]:
         return index[edge] - 1, made
@@ -150,9 +162,14 @@ def _put(faces: np.ndarray, face: int, a: int, b: int, c: int) -> int:
 
 
 @inlined
-def _fill(work: Any, faces: np.ndarray, loop: Any, sides: Any, size: int, made: int, filled: int) -> Any:
-    """Span a loop of vertices, with no diagonal in a side of the leaf, where its neighbour may have one."""
-    vertices, cells, seams = work[7:]
+def _fill(output: _Output, loop: Any, sides: Any, size: int, made: int, filled: int) -> Any:
+    """Fill a `loop` of `size` vertices with triangles. Returns the new counts of vertices and faces.
+
+    `sides` has each vertex's set of the leaf's faces. No diagonal may lie in one of those, as the next leaf
+    could use it too. So a loop of four takes its shorter diagonal only if both are safe. Any other loop of
+    four or more gets a central vertex.
+    """
+    vertices, cells, seams, faces, _ = output
     if size < 4:  # a loop of two joins its neighbours directly
         return made, _put(faces, filled, loop[0], loop[1], loop[2]) if size == 3 else filled
     if size == 4 and not (sides[0] & sides[2] or sides[1] & sides[3]):
@@ -172,12 +189,9 @@ def _fill(work: Any, faces: np.ndarray, loop: Any, sides: Any, size: int, made: 
 
 
 @native
-def _triangulate(
-    order: np.ndarray, origin: np.ndarray, cell: float, low: np.ndarray, high: np.ndarray, slots: np.ndarray,
-    keys: np.ndarray, values: np.ndarray, leaves: np.ndarray, index: np.ndarray, vertices: np.ndarray,
-    cells: np.ndarray, seams: np.ndarray, faces: np.ndarray,
-) -> tuple[int, int]:  # fmt: skip
-    work, made, filled = (origin, cell, low, high, keys, values, index, vertices, cells, seams), 0, 0
+def _triangulate(order: np.ndarray, grid: Grid, found: Found, output: _Output) -> tuple[int, int]:
+    """Contour the leaves in the given order. Returns the numbers of vertices and faces."""
+    slots, keys, leaves, faces, made, filled = found.slots, found.keys, found.leaves, output.faces, 0, 0
     following, loop, sides = buffer(6, np.int64), buffer(3, np.int64), buffer(3, np.int64)
     for leaf in order:
         places, inside, level, case = leaves[leaf, PLACES], leaves[leaf, INSIDE], leaves[leaf, LEVEL], 0
@@ -189,7 +203,9 @@ def _triangulate(
                 edge = np.uint32(_TABLE[case, slot])
                 start, axis = np.int64(edge // np.uint32(3)), np.int64(edge % np.uint32(3))
                 ends = np.int64(leaves[leaf, start]), np.int64(leaves[leaf, start | 1 << axis])
-                faces.flat[3 * filled + slot], made = _vertex(work, ends[0], ends[1], axis, made)
+                faces.flat[3 * filled + slot], made = _vertex(
+                    grid, found, output, ends[0], ends[1], axis, made
+                )
                 slot += 1
             filled += slot // 3
             continue
@@ -202,8 +218,8 @@ def _triangulate(
                 step += step * (1 - (places >> place + step & 1))
                 node = slots[slot_of(slots, keys, key_at(keys[leaves[leaf, 0]], level, place))] - 1
                 other = slots[slot_of(slots, keys, key_at(keys[leaves[leaf, 0]], level, place + step))] - 1
-                loop[size], made = _vertex(work, node, other, along, made)
+                loop[size], made = _vertex(grid, found, output, node, other, along, made)
                 sides[size], size, after = faces_of(at), size + 1, following[at]
                 following[at], at = -1, after
-            made, filled = _fill(work, faces, loop, sides, size, made, filled)
+            made, filled = _fill(output, loop, sides, size, made, filled)
     return made, filled

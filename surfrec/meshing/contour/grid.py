@@ -8,13 +8,14 @@ from surfrec._runtime.jit import inlined
 from surfrec.geometry.order import interleave
 
 MOST_NODES = 1 << 20
-"""Along one axis, for an edge's identity to fit 64 bits."""
+"""The most nodes along one axis, so that an edge's key, `node_key << 2 | axis`, fits 64 bits."""
 
 
 class Grid(NamedTuple):
     """Node (i, j, k) is at `origin + cell * (i, j, k)`. Cells are numbered by their lowest node.
 
-    Only the cells from `low` up to but not including `high`, (3,) int64 each, are meshed.
+    `origin` is (3,) float64, in the frame. Only the cells from `low` up to but not including `high`, (3,)
+    int64 each, are meshed. These are the grid's *limits*, and the six sides of that box are its *walls*.
     """
 
     origin: np.ndarray
@@ -23,7 +24,7 @@ class Grid(NamedTuple):
     high: np.ndarray
 
     def holds(self, keys: np.ndarray) -> np.ndarray:
-        """Whether each cell key is within the limits."""
+        """(k,) bool: whether each of (k,) cell keys is within the limits."""
         inside = np.ones(len(keys), bool)
         for axis in range(3):
             index = deinterleave(keys >> 2 - axis)
@@ -31,14 +32,14 @@ class Grid(NamedTuple):
         return inside
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point is within the limits."""
+        """(k,) bool: whether each of (k, 3) points is within the limits."""
         inside = np.ones(len(points), bool)
         for column, low, high in zip(points.T, *self.walls(), strict=True):
             inside &= (column >= low) & (column < high)
         return inside
 
     def in_wall(self, seams: np.ndarray) -> np.ndarray:
-        """For edge identities: whether each lies in a wall of the limits."""
+        """(k,) bool: whether each of (k,) grid edges, given by its key, lies in a wall."""
         nodes = np.stack([seams >> shift & MOST_NODES - 1 for shift in (42, 22, 2)], axis=1)
         along = (seams & 3)[:, None] == np.arange(3)
         return (((nodes == self.low) | (nodes == self.high)) & ~along).any(axis=1)
@@ -66,7 +67,7 @@ def cell_key(i: int, j: int, k: int) -> int:
 
 
 def deinterleave(key: Any) -> Any:
-    """Every third bit, from the lowest."""
+    """Every third bit of a key, from the lowest, packed together. This undoes `interleave`."""
     key = key & 0x1249249249249249
     key = (key | key >> 2) & 0x10C30C30C30C30C3
     key = (key | key >> 4) & 0x100F00F00F00F00F
@@ -95,6 +96,6 @@ def node_of(key: int) -> tuple[int, int, int]:
 
 @inlined
 def first_slot(key: int, slots: int) -> Any:
-    """Where a hash table of a power of two `slots` starts to look for a key."""
+    """Where the search for a key starts, in a hash table whose number of `slots` is a power of two."""
     mixed = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
     return np.int64((mixed >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32))

@@ -16,7 +16,7 @@ import numpy as np
 from surfrec._runtime.jit import deferred, inlined
 
 CORNERS = sum(1 << x + 3 * y + 9 * z for x, y, z in product((0, 2), repeat=3))
-"""A set of places is a bit for each."""
+"""The set of a leaf's eight corners. A set of places is an integer with a bit for each."""
 
 _ROUND = ((0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 
@@ -31,7 +31,7 @@ def _rings() -> np.ndarray:
 
 
 def _quarter_sets() -> np.ndarray:
-    """(6, 5): the places of each face's quarters, then of all of it."""
+    """(6, 5): for each face, the set of places in each of its quarters, and then in the whole face."""
     quarters = [
         [sum(1 << ring[at] for at in (corner, corner + 1, 8, (corner + 7) % 8)) for corner in (0, 2, 4, 6)]
         for ring in _rings().tolist()
@@ -40,7 +40,7 @@ def _quarter_sets() -> np.ndarray:
 
 
 def _touched() -> np.ndarray:
-    """(27,): the places that the split cube in each direction has nodes at, other than corners."""
+    """(27,): for a split neighbour in each direction, the set of places that it touches, but corners."""
     places = [(x, y, z) for z, y, x in product(range(3), repeat=3)]
     return np.array([
         sum(1 << number for number, place in enumerate(places)
@@ -82,7 +82,11 @@ def faces_of(edge: int) -> int:
 
 @inlined
 def link_edges(nodes: int, inside: int, polygon: Any, following: Any) -> None:
-    """For each of the 81 edges, write the next crossed edge round its loop, or -1."""
+    """For each of the 81 edges, write in `following` the next edge round its loop of the contour, or -1.
+
+    `nodes` is the set of places that hold nodes, and `inside` the set of those where the field is negative.
+    `polygon` is scratch space.
+    """
     for edge in range(81):
         following[edge] = -1
     for face in range(6):

@@ -1,5 +1,6 @@
 """Finding the leaves that the surface passes through, wave by wave, and the nodes that they need.
 
+A *wave* is the leaves next to those of the wave before, and the field is evaluated once for each wave.
 A node's position comes from its integer coordinates alone, so two bricks that share it get the same bits.
 """
 
@@ -9,26 +10,28 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import count_bits, lowest_bit
-from surfrec.meshing.contour.grid import cell_key, cell_of, first_slot, node_key, node_of
+from surfrec.meshing.contour.grid import Grid, cell_key, cell_of, first_slot, node_key, node_of
 from surfrec.meshing.contour.lattice import CORNERS, QUARTERS, RINGS, TOUCHED, corner_place, place_of
-from surfrec.meshing.contour.octree import is_split, leaf_level, split_round
+from surfrec.meshing.contour.octree import Octree, is_split, leaf_level, split_round
 
 LEVEL, PLACES, INSIDE, COLUMNS = 8, 9, 10, 11
 NODES, LEAVES, EXITS, SEEN = range(4)
-_NODES_A_LEAF, _SPARE = 3, 1024  # nodes that there is room for; and more than one step can add
+_NODES_A_LEAF = 3  # there is room for this many nodes for each leaf
+_SPARE = 1024  # rows that are kept free, which is more than one leaf can add
 
 
 class Found(NamedTuple):
     """A brick's nodes and leaves so far. The arrays have room for more.
 
     Attributes:
-        slots: a hash table of node numbers, each plus one.
-        keys, values: of the nodes.
-        started: whether the leaf whose lowest corner is a node has been listed.
-        leaves: for each, the numbers of its eight corners; its `LEVEL`; the set of `PLACES` that hold nodes;
-            and the set of those that are `INSIDE`, which is 0 unless the leaf is to be meshed.
-        exits: the cell keys of a leaf, and of one beyond the limits that the surface goes on into.
-        counts: of `NODES`, `LEAVES`, `EXITS`, and the leaves whose neighbours were `SEEN` to.
+        slots: int32, a hash table from a node's key to its number plus one; 0 in an empty slot.
+        keys, values: (nodes,) int64 and float32, each node's key and the field's value there.
+        started: (nodes,) bool, whether the leaf whose lowest corner is that node has been listed.
+        leaves: (leaves, COLUMNS) int32: the numbers of its eight corners; its `LEVEL`; the set of `PLACES`
+            that hold nodes; and the set of those that are `INSIDE`, or 0 if the leaf is not to be meshed.
+        exits: (leaves, 2) int64: the cell key of a leaf, and of one beyond a wall that the surface enters.
+        counts: (4,) int64: the `NODES`, `LEAVES` and `EXITS` so far, and the leaves `SEEN`, whose neighbours
+            have been listed.
     """
 
     slots: np.ndarray
@@ -56,7 +59,7 @@ class Found(NamedTuple):
 @inlined
 def slot_of(slots: np.ndarray, keys: np.ndarray, key: int) -> Any:
     slot = np.uint64(first_slot(key, len(slots)))
-    # One test for both ways to stop, as it cannot be foreseen whether a slot is empty.
+    # The product stops at an empty slot or at the key with one branch, as two would often be mispredicted.
     while slots[slot] * (keys[np.uint32(max(slots[slot] - 1, 0))] != key):
         slot = slot + np.uint64(1) & np.uint64(len(slots) - 1)
     return slot
@@ -79,9 +82,9 @@ def _node(slots: np.ndarray, keys: np.ndarray, started: np.ndarray, counts: np.n
 
 
 @inlined
-def _start(found: Any, level: int, i: int, j: int, k: int) -> None:
-    """List a leaf, unless that is done. Only its lowest corner is filled in."""
-    slots, keys, started, leaves, counts = found
+def _start(found: Found, level: int, i: int, j: int, k: int) -> None:
+    """List a leaf, unless it is listed already. Only its level and its lowest corner are filled in."""
+    slots, keys, _, started, leaves, _, counts = found
     node, spare = _node(slots, keys, started, counts, node_key(i, j, k)), np.uint64(counts[LEAVES])
     leaves[spare, 0], leaves[spare, LEVEL] = node, level
     counts[LEAVES] += not started[node]
@@ -89,9 +92,9 @@ def _start(found: Any, level: int, i: int, j: int, k: int) -> None:
 
 
 @inlined
-def _unlisted(found: Any, lowest: int, level: int, faces: int) -> int:
-    """A set of a leaf's faces, less those where a listed leaf starts one side's length away."""
-    slots, keys, started, _, _ = found
+def _unlisted(found: Found, lowest: int, level: int, faces: int) -> int:
+    """A set of a leaf's faces, without those whose neighbour of the same size is listed already."""
+    slots, keys, started = found.slots, found.keys, found.started
     left = faces
     while faces:
         face, faces = lowest_bit(faces), faces & faces - 1
@@ -102,26 +105,24 @@ def _unlisted(found: Any, lowest: int, level: int, faces: int) -> int:
 
 @inlined
 def _mixed(leaves: np.ndarray, leaf: int, places: int) -> bool:
+    """Whether the field changes sign among a leaf's nodes in a set of places."""
     inside = leaves[leaf, INSIDE] & places
     return (inside != 0) & (inside != leaves[leaf, PLACES] & places)
 
 
 @native
-def spread(
-    seeds: np.ndarray, origin: np.ndarray, cell: float, low: np.ndarray, high: np.ndarray, top: int,
-    parents: np.ndarray, split: np.ndarray, near: np.ndarray, slots: np.ndarray, keys: np.ndarray,
-    values: np.ndarray, started: np.ndarray, leaves: np.ndarray, exits: np.ndarray, counts: np.ndarray,
-    positions: np.ndarray,
-) -> bool:  # fmt: skip
-    """List the seeds, or the neighbours of the last wave, and write the `positions` of their new nodes.
+def spread(seeds: np.ndarray, grid: Grid, tree: Octree, found: Found, positions: np.ndarray) -> bool:
+    """List the next wave of leaves, and write the (k, 3) float32 `positions` of their new nodes.
 
-    Returns whether there was room.
+    The first wave is the `seeds`, which are cell keys. Returns whether `found` had room.
     """
-    found, known, listed = (slots, keys, started, leaves, counts), counts[NODES], counts[LEAVES]
+    (origin, cell, low, high), (top, parents, split, near) = grid, tree
+    slots, keys, _, started, leaves, exits, counts = found
+    known, listed = counts[NODES], counts[LEAVES]
     last, a, b, c = top, 0, 0, 0
     for seed in range(0 if listed else len(seeds)):
         i, j, k = cell_of(seeds[seed])
-        last, a, b, c = leaf_level(top, parents, split, last, i ^ a | j ^ b | k ^ c, i, j, k), i, j, k
+        last, a, b, c = leaf_level(tree, last, i ^ a | j ^ b | k ^ c, i, j, k), i, j, k
         _start(found, last, i, j, k)
     for leaf in range(counts[SEEN], listed):
         if max(counts[LEAVES], counts[EXITS]) + _SPARE > len(leaves) or counts[NODES] + _SPARE > len(keys):
@@ -178,13 +179,12 @@ def spread(
 
 
 @native
-def classify(
-    origin: np.ndarray, cell: float, slots: np.ndarray, keys: np.ndarray, values: np.ndarray,
-    started: np.ndarray, leaves: np.ndarray, exits: np.ndarray, counts: np.ndarray, crossed: np.ndarray,
-    positions: np.ndarray,
-) -> int:  # fmt: skip
-    """Fill in the last wave's signs. List its `crossed` leaves, and `positions` near the surface in them."""
-    count = 0
+def classify(grid: Grid, found: Found, crossed: np.ndarray, positions: np.ndarray) -> int:
+    """Fill in the last wave's signs, and list the leaves that the surface has `crossed`. Returns their count.
+
+    For each of those, a row of the (k, 3) `positions` gets a point near the surface inside it.
+    """
+    (origin, cell, _, _), (slots, keys, values, _, leaves, _, counts), count = grid, found, 0
     for leaf in range(counts[SEEN], counts[LEAVES]):
         places, inside = leaves[leaf, PLACES], 0
         least = most = lowest = np.int64(leaves[leaf, 0])

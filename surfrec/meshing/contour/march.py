@@ -15,12 +15,14 @@ from surfrec.meshing.contour.brick import Piece
 from surfrec.meshing.contour.grid import Grid, deinterleave
 
 _BATCH = 256  # bricks between two reports of progress
-_WIDEST = 6  # levels above the largest leaves
-_CROWDED = 12_000  # seeds in a brick whose nodes would outgrow the processor's cache
+_WIDEST = 6  # a brick is at most this many levels above the largest leaves
+_CROWDED = (
+    12_000  # a brick with more seeds is split in eight, as its nodes would outgrow the processor's cache
+)
 
 
 def unseen(cells: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The keys that are not among those `seen`."""
+    """Those of the (k,) cell keys that are not among the keys `seen`, which are sorted in place."""
     if len(cells) == 0 or len(seen) == 0:
         return cells
     sort_keys(seen)
@@ -59,7 +61,10 @@ def _distinct(keys: np.ndarray) -> np.ndarray:
 def _bricks(
     seeds: np.ndarray, first: np.ndarray, grid: Grid, level: int
 ) -> Iterator[tuple[Grid, np.ndarray]]:
-    """Sorted seeds by brick, with its limits. The `first` seeds decide the bricks of every round."""
+    """Each brick's grid, with its share of the sorted `seeds`.
+
+    Bricks are split by the `first` round's seeds, so that every round has the same bricks.
+    """
     cubes = seeds >> 3 * level
     starts = np.flatnonzero(np.append(True, cubes[1:] != cubes[:-1]))
     keys = cubes[starts] << 3 * level

@@ -13,14 +13,19 @@ from surfrec._runtime.simd import buffer, lowest_bit
 from surfrec._runtime.threads import in_ranges
 from surfrec.meshing.contour.grid import Grid, cell_key, first_slot, node_key, node_of
 
-_SPREAD = 0.3  # of a cube's side: a point this near to the next cube splits that too, which may hold none
+# A point within this share of a cube's side from the next cube splits that one too, as it may hold no point.
+_SPREAD = 0.3
 
-_RECENT_ROWS = 64  # of the table of cubes that were listed lately
+_RECENT_ROWS = 64  # rows of the buffer that remembers recently listed cubes, to skip most repeats
 _RECENT = 16 * _RECENT_ROWS
 
 
 def _directions() -> np.ndarray:
-    """By a cube's place among its siblings, the corner that a parent is towards, and its split children."""
+    """(8, 8, 256) int32: which of the 27 cubes round a cube are split children of one parent.
+
+    The indices are the cube's position among its siblings, the corner of the cube that the parent lies
+    towards, and the parent's set of split children. Bit `x + 3 y + 9 z` of an entry is for one of the 27.
+    """
     own, corner, child = np.indices((8, 8, 8))[..., None] >> np.arange(3) & 1
     steps = (own + 2 * corner - 1 & -2) + child - own
     bits = (abs(steps) <= 1).all(axis=3) * (1 << ((steps + 1) * [1, 3, 9]).sum(axis=3).clip(0, 26))
@@ -35,9 +40,10 @@ class Octree(NamedTuple):
 
     Attributes:
         top: the level of the largest leaves.
-        parents: int64 node key of a parent's centre, or 0 in an empty slot.
-        split: uint8, a bit for each of its children.
-        near: a Bloom filter, by their grandparents, of the cubes that may touch a split one of their size.
+        parents: (slots,) int64, the node key of a parent's centre, or 0 in an empty slot.
+        split: (slots,) uint8, a bit for each of that parent's children that is split.
+        near: (2 slots,) bool, a Bloom filter of the cubes that may touch a split cube of their own size.
+            It is indexed by a hash of the cube's grandparent.
     """
 
     top: int
@@ -50,25 +56,25 @@ UNIFORM = Octree(0, np.zeros(1, np.int64), np.zeros(1, np.uint8), np.zeros(1, bo
 
 
 def octree_of(grid: Grid, top: int, points: np.ndarray, levels: np.ndarray) -> Octree:
-    """The coarsest octree in which the leaves round each float32 point are at most of its int8 level."""
+    """The coarsest octree whose leaves round (n, 3) float32 points are at most of their (n,) int8 levels."""
 
     def cubes_to_split(start: int, stop: int) -> np.ndarray:
         cubes = np.empty(8 * (stop - start), np.int64)
-        return cubes[: _cubes(start, stop, points, levels, grid.origin, grid.cell, top, cubes)].copy()
+        return cubes[: _cubes(start, stop, points, levels, grid, top, cubes)].copy()
 
     cubes = np.concatenate([np.empty(0, np.int64), *in_ranges(cubes_to_split, len(points), step=1 << 15)])
     slots = 1 << (len(cubes) // 2 + 1).bit_length()
     while True:
         tree = Octree(top, np.zeros(slots, np.int64), np.zeros(slots, np.uint8), np.zeros(2 * slots, bool))
-        if _fill_table(cubes, *tree):
+        if _fill_table(cubes, tree):
             return tree
         slots *= 4
 
 
 def leaves_holding(points: np.ndarray, grid: Grid, tree: Octree = UNIFORM) -> np.ndarray:
-    """The cell keys of the leaves that hold float32 points, within the grid's limits. Some repeat."""
+    """The cell keys of the leaves that hold (n, 3) float32 points, within the grid's limits. Some repeat."""
     keys, step = np.empty(len(points), np.int64), 1 << 16
-    counts = in_ranges(_leaves_holding, len(points), points, *grid, *tree[:3], keys, step=step)
+    counts = in_ranges(_leaves_holding, len(points), points, grid, tree, keys, step=step)
     return np.concatenate([keys[:0], *(keys[i * step : i * step + count] for i, count in enumerate(counts))])
 
 
@@ -81,7 +87,7 @@ def _centre(level: int, i: int, j: int, k: int) -> int:
 
 @inlined
 def _filed(parents: np.ndarray, level: int, i: int, j: int, k: int) -> tuple[int, int, int]:
-    """The slot, the key and the bit of the cube that holds a cell."""
+    """For the cube of a level that holds a cell: its parent's slot and key, and its own bit there."""
     key = _centre(level + 1, i, j, k)
     slot = first_slot(key, len(parents))
     while parents[np.uint64(slot)] != key and parents[np.uint64(slot)] != 0:
@@ -118,13 +124,13 @@ def split_round(
 
 
 @inlined
-def leaf_level(
-    top: int, parents: np.ndarray, split: np.ndarray, level: int, apart: int, i: int, j: int, k: int
-) -> int:
-    """The level of the leaf that holds a cell, found from a leaf of some `level` nearby, or from `top`.
+def leaf_level(tree: Octree, level: int, apart: int, i: int, j: int, k: int) -> int:
+    """The level of the leaf that holds cell (i, j, k), found from a nearby leaf's `level`, or from the top.
 
-    `apart` has the bits in which their coordinates differ. The cubes that hold both are split.
+    `apart` has the bits in which the two leaves' coordinates differ. The search climbs to the cube that holds
+    both, which is known to be split, and descends from there.
     """
+    top, parents, split, _ = tree
     while level < top and apart >> level + 1:
         level += 1
     while level > 0 and is_split(parents, split, level, i, j, k):
@@ -134,10 +140,10 @@ def leaf_level(
 
 @native
 def _cubes(
-    start: int, stop: int, points: np.ndarray, levels: np.ndarray, origin: np.ndarray, cell: float, top: int,
-    cubes: np.ndarray,
-) -> int:  # fmt: skip
+    start: int, stop: int, points: np.ndarray, levels: np.ndarray, grid: Grid, top: int, cubes: np.ndarray
+) -> int:
     """List the centres of the cubes that some points want split, with few repeats. Returns their count."""
+    origin, cell = grid.origin, grid.cell
     recent, count = buffer(_RECENT_ROWS, np.int64), 0
     for slot in range(_RECENT):
         recent[slot] = 0
@@ -148,7 +154,7 @@ def _cubes(
         unit = 1 / (cell * (1 << level))
         x, y = (points[point, 0] - origin[0]) * unit, (points[point, 1] - origin[1]) * unit
         z = (points[point, 2] - origin[2]) * unit
-        # Repeats cost less than branches that cannot be foreseen.
+        # Listing a cube twice costs less than the mispredicted branches that would avoid it.
         for i in (int(x - _SPREAD), int(x + _SPREAD)):
             for j in (int(y - _SPREAD), int(y + _SPREAD)):
                 for k in (int(z - _SPREAD), int(z + _SPREAD)):
@@ -168,10 +174,9 @@ def _mark_round(near: np.ndarray, level: int, a: int, b: int, c: int) -> None:
 
 
 @native
-def _fill_table(
-    cubes: np.ndarray, top: int, parents: np.ndarray, split: np.ndarray, near: np.ndarray
-) -> bool:
-    """Split some cubes, and those that keep the leaves round them graded, unless the table is too small."""
+def _fill_table(cubes: np.ndarray, tree: Octree) -> bool:
+    """Split some cubes, and enough others to keep the tree balanced. Returns whether the table had room."""
+    top, parents, split, near = tree
     stack, room = buffer(64, np.int64), len(parents) // 2  # eight cubes of four numbers for each level
     for cube in cubes:
         level, (i, j, k), depth = lowest_bit(cube) + 1, node_of(cube), 4
@@ -200,10 +205,10 @@ def _fill_table(
 
 @native
 def _leaves_holding(
-    start: int, stop: int, points: np.ndarray, origin: np.ndarray, cell: float, low: np.ndarray,
-    high: np.ndarray, top: int, parents: np.ndarray, split: np.ndarray, keys: np.ndarray,
-) -> int:  # fmt: skip
-    count, level, a, b, c = 0, top, -1, -1, -1
+    start: int, stop: int, points: np.ndarray, grid: Grid, tree: Octree, keys: np.ndarray
+) -> int:
+    origin, cell, low, high = grid
+    count, level, a, b, c = 0, tree.top, -1, -1, -1
     for point in range(start, stop):
         x, y = (points[point, 0] - origin[0]) / cell, (points[point, 1] - origin[1]) / cell
         z = (points[point, 2] - origin[2]) / cell
@@ -211,7 +216,7 @@ def _leaves_holding(
             continue
         i, j, k = int(x), int(y), int(z)
         if (i ^ a | j ^ b | k ^ c) >> level:
-            level = leaf_level(top, parents, split, level, i ^ a | j ^ b | k ^ c, i, j, k)
+            level = leaf_level(tree, level, i ^ a | j ^ b | k ^ c, i, j, k)
             a, b, c = i >> level << level, j >> level << level, k >> level << level
             keys[start + count] = cell_key(a, b, c)
             count += 1

@@ -10,9 +10,9 @@ from surfrec.geometry.vectors import cross, dot, minus, row
 from surfrec.meshing.contour.brick import Piece
 
 _RELAXATIONS = 2
-_LONGEST = 0.4  # step onto the surface, in cells
-_WIDE, _CLOSE = 1.5, 0.02  # usual cells: a cell that may need more steps, and a distance that needs none
-_STEPS = 3
+_LONGEST = 0.4  # the longest step onto the surface, in cells
+# A vertex from a cell over `_WIDE` usual cells takes up to `_STEPS` extra steps, until it is within `_CLOSE`.
+_WIDE, _CLOSE, _STEPS = 1.5, 0.02, 3
 
 
 def polish(piece: Piece, field: Callable[[np.ndarray], np.ndarray], usual: float) -> Piece:
@@ -38,7 +38,10 @@ def polish(piece: Piece, field: Callable[[np.ndarray], np.ndarray], usual: float
 
 
 def relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: int) -> np.ndarray:
-    """Float32 vertices, each moved `rounds` times to the mean of its triangles' centres unless `fixed`."""
+    """A copy of (n, 3) float32 vertices, each moved `rounds` times to the mean of its triangles' centres.
+
+    Vertices in the (n,) mask `fixed` stay, and so do those with three triangles or fewer.
+    """
     moved = vertices.copy()
     _relax(moved, faces, fixed, rounds, np.empty((len(vertices), 4), np.float32))
     return moved
@@ -66,7 +69,7 @@ def _relax(vertices: np.ndarray, faces: np.ndarray, fixed: np.ndarray, rounds: i
 
 
 @inlined
-def _sag(vertices: np.ndarray, normals: np.ndarray, a: int, b: int) -> float:
+def _bulge(vertices: np.ndarray, normals: np.ndarray, a: int, b: int) -> float:
     """Eight times the height of the surface over the middle of an edge, from its ends' normals."""
     return dot(minus(row(vertices, b), row(vertices, a)), minus(row(normals, b), row(normals, a)))
 
@@ -104,6 +107,10 @@ def _settle(
     vertices: np.ndarray, faces: np.ndarray, values: np.ndarray, original: np.ndarray, cells: np.ndarray,
     normals: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
+    """Step by the field's `values` along the normals, lift, and put folded triangles' vertices back.
+
+    `sums` is (n, 3) scratch space of zeros: the lift's numerator and denominator, and a flag for going back.
+    """
     for i in range(len(vertices)):
         longest = np.float32(_LONGEST) * cells[i]
         step = min(max(values[i], -longest), longest)
@@ -111,10 +118,14 @@ def _settle(
             vertices[i, axis] -= step * normals[i, axis]
     for face in range(len(faces)):
         a, b, c = _corners(faces, face)
-        sag = _sag(vertices, normals, a, b) + _sag(vertices, normals, b, c) + _sag(vertices, normals, c, a)
+        bulge = (
+            _bulge(vertices, normals, a, b)
+            + _bulge(vertices, normals, b, c)
+            + _bulge(vertices, normals, c, a)
+        )
         for i in (a, b, c):
-            sums[i, 0] += sag
-            sums[i, 1] += np.float32(24)  # a quadratic's mean over a triangle is its mean at the midpoints
+            sums[i, 0] += bulge
+            sums[i, 1] += np.float32(24)  # 3 edges times 8: the mean height is that of the midpoints
     for i in range(len(vertices)):
         longest = np.float32(_LONGEST / 4) * cells[i]
         step = min(max(sums[i, 0] / max(sums[i, 1], np.float32(1)), -longest), longest)

@@ -9,21 +9,21 @@ from surfrec.field.samples import Samples
 from surfrec.geometry.around import around, groups
 from surfrec.geometry.vectors import dot, row
 
-_SAME_FACE = 0.974  # the cosine of 13 degrees
-# The cosine of the gentlest turn that marks an edge, and how many neighbours may turn less without
-# sharing the face. Amid noise, only a turn of 60 degrees is told from a bend.
+_SAME_FACE = 0.974  # normals within 13 degrees, which has this cosine, are on the same face
+# For clean and for noisy samples: the cosine of the gentlest turn that marks an edge, and how many neighbours
+# may be neither on the same face nor turned that far. Amid noise, only 60 degrees can be told from a bend.
 _CLEAN, _NOISY = (0.85, 2), (0.5, 5)
-_LINKED = 9  # neighbours that carry an edge on
-_SHORTEST = 80  # samples along both sides of an edge: about 25 spacings of it
+_LINKED = 9  # creased samples belong to one edge if one is among the other's nearest so many
+_SHORTEST = 80  # the fewest samples along both sides of a real edge, which is then about 25 spacings long
 
 
 def find_creased(samples: Samples, noisy: bool) -> np.ndarray:
-    """Whether each sample's neighbours either share its normal or differ sharply, with few in between."""
+    """(n,) bool: whether a sample's neighbours share its normal or differ sharply, with few in between."""
     creased = np.empty(len(samples.points), bool)
     in_ranges(
         _creased, len(creased), samples.normals, samples.neighbours, *(_NOISY if noisy else _CLEAN), creased
     )
-    # A real edge runs on. Shorter stretches are bumps, or facets of whatever the points were drawn from.
+    # A real edge is long. Short stretches are bumps, or the facets of a mesh that the points were drawn from.
     chosen = np.flatnonzero(creased)
     if len(chosen):
         stretch = groups(samples.neighbours, creased, _LINKED)[chosen]

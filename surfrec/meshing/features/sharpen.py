@@ -10,6 +10,7 @@ import numpy as np
 from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import PointTree
+from surfrec.geometry.halfedges import unpaired
 from surfrec.geometry.rows import cross, dot, unit
 from surfrec.geometry.vectors import dot as _dot
 from surfrec.geometry.vectors import row
@@ -17,7 +18,6 @@ from surfrec.meshing.contour.brick import Piece
 from surfrec.meshing.contour.polish import relax
 from surfrec.meshing.features.wedges import CREASE, EDGE, FACE, NEIGHBOURS, UNSURE, Wedges, fit_wedges
 from surfrec.meshing.repair.fair import grown, touching
-from surfrec.meshing.repair.trim import unpaired
 from surfrec.meshing.surfels import SampleSearch
 
 # The triangles that replace one with corners 0, 1, 2, by which of its edges 01, 12, 20 gain a vertex 3, 4, 5.
@@ -31,16 +31,16 @@ _SPLITS = {
     0b101: [(5, 0, 3), (2, 5, 3), (2, 3, 1)],
     0b111: [(0, 3, 5), (3, 1, 4), (5, 4, 2), (3, 4, 5)],
 }
-_RINGS = 3  # of vertices round the samples beside a crease, over which the field still ripples
-_SQUEEZED = 0.05  # of its length: the least that is left of an edge along a seam
+_RINGS = 3  # rings of vertices round a crease that are moved too, because the field still ripples there
+_SQUEEZED = 0.05  # an edge along a seam must keep at least this share of its length
 
 
 def sharpen(
     piece: Piece, creased: np.ndarray, samples: SampleSearch, noise: float
 ) -> tuple[Piece, np.ndarray]:
-    """Sharpen round the vertices of the mask `creased`. `noise` is the samples', in the frame.
+    """Sharpen round the vertices of the (n,) mask `creased`. `noise` is the samples', in the frame.
 
-    Returns the mesh, and for each vertex added at the end, an old one beside it.
+    Returns the mesh, and for each of the k vertices added at its end, the (k,) index of an old one beside it.
     """
     faces, on_seam = piece.faces, piece.seams >= 0
     chosen = np.zeros_like(creased)
@@ -74,7 +74,7 @@ def sharpen(
 
 
 def _on_seams(piece: Piece, chosen: np.ndarray, samples: SampleSearch, noise: float) -> Wedges:
-    """Wedges for vertices that another mesh shares, from what that knows too.
+    """Wedges for the `chosen` seam vertices, from only what both sides know, so that they agree.
 
     An edge along a seam cannot be split, so its nearer end moves onto the crease.
     """
@@ -96,7 +96,7 @@ def _on_seams(piece: Piece, chosen: np.ndarray, samples: SampleSearch, noise: fl
 
 
 def _claim_corners(wedges: Wedges, cells: np.ndarray) -> None:
-    """Of the vertices that see a corner, the nearest moves into it."""
+    """Of the vertices that found the same corner, the nearest moves into it."""
     gaps = np.linalg.norm(wedges.corners - wedges.places, axis=1)
     claimants = np.flatnonzero((gaps >= 0) & (wedges.kinds != UNSURE))
     if len(claimants) == 0:
@@ -112,7 +112,10 @@ def _claim_corners(wedges: Wedges, cells: np.ndarray) -> None:
 def _without_folds(
     wedges: Wedges, original: np.ndarray, faces: np.ndarray, cells: np.ndarray, on_seam: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split, giving up on more and more vertices until no triangle is folded or collapsed."""
+    """Move and split, leaving ever more vertices at their `original` places until no triangle folds.
+
+    Returns the vertices, triangles and split edges, as `_split` does.
+    """
     kinds = wedges.kinds.copy()
     before = unit(
         sum((wedges.normals.take(corners, axis=0) for corners in faces.T), unit(cross(original, faces)))
@@ -141,7 +144,10 @@ def _without_folds(
 def _meetings(
     places: np.ndarray, normals: np.ndarray, a: np.ndarray, b: np.ndarray, cells: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Where the planes at the ends of edges meet, how far along each that is, and whether it is a crease."""
+    """For k edges from vertices `a` to `b`: where the planes at their ends meet.
+
+    Returns the (k, 3) points, the (k,) shares of the way from a to b, and whether each is a real crease.
+    """
     chord, first, second = places[b] - places[a], normals[a], normals[b]
     # Each end's height over the other's plane has the same sign if the planes meet between them.
     over_first, over_second, cosine = dot(chord, first), -dot(chord, second), dot(first, second)
@@ -160,7 +166,11 @@ def _split(
     cells: np.ndarray,
     on_seam: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Vertices and triangles after splitting; each triangle's source; the (2, k) split edges."""
+    """Split the k edges that cross a crease.
+
+    Returns the (n + k, 3) vertices, the (t, 3) triangles, the (t,) face that each came from, and the (2, k)
+    ends of the split edges.
+    """
     sides = np.empty(faces.shape, bool)
     in_ranges(_crossing, len(faces), faces, normals, on_face, on_seam, sides, step=1 << 15)
     crossed = sides[:, 0] | sides[:, 1] | sides[:, 2]

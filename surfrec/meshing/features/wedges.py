@@ -15,18 +15,39 @@ CREASE = 0.9135
 NEIGHBOURS = 32
 UNSURE, FACE, EDGE = range(3)
 
-_SNAP, _CORNER = 0.2, 1.6  # cells within which a vertex moves onto a crease, and may move into a corner
+_SNAP = 0.2  # a vertex within this many cells of a crease moves onto it
+_CORNER = 1.6  # a vertex within this many cells of a corner may move into it
 _SLACK = 0.03  # how far a sample may be from its plane, in neighbourhood radii
 _ZERO = (0.0, 0.0, 0.0)
 
 
 class Wedges(NamedTuple):
-    """For each vertex: its kind, its place on the sharp shape, its face's normal, and a corner or NaN."""
+    """Where n vertices lie on the sharp shape.
+
+    Attributes:
+        kinds: (n,) uint8: on a `FACE`, on an `EDGE`, or `UNSURE` if no planes explain the samples.
+        places: (n, 3) float32, the position on the planes.
+        normals: (n, 3) float32, of the plane that the vertex is on.
+        corners: (n, 3) float32, a point nearby where three planes meet, or NaN.
+    """
 
     kinds: np.ndarray
     places: np.ndarray
     normals: np.ndarray
     corners: np.ndarray
+
+
+class _Planes(NamedTuple):
+    """Up to three planes, in float64 buffers. Positions are offsets from the vertex.
+
+    Attributes:
+        normals, centres: three numbers for each plane.
+        heights: the vertex's height over each.
+    """
+
+    normals: Any
+    centres: Any
+    heights: Any
 
 
 def fit_wedges(
@@ -37,14 +58,21 @@ def fit_wedges(
     cells: np.ndarray,
     noise: float,
 ) -> Wedges:
-    """Put each vertex on the planes of the samples `around` it, nearest first, if they explain them."""
+    """Put each vertex on the planes of the samples round it, if up to three planes explain those.
+
+    Args:
+        vertices, cells: (n, 3) float32, and the (n,) sides of their cells.
+        points, normals: (s, 3) float32, the samples.
+        around: (n, NEIGHBOURS) int32, each vertex's nearest samples, nearest first.
+        noise: the samples' standard deviation, in the frame.
+    """
     wedges = Wedges(
         np.zeros(len(vertices), np.uint8),
         vertices.copy(),
         np.zeros_like(vertices),
         np.full_like(vertices, np.nan),
     )
-    in_ranges(_fit, len(vertices), points, normals, around, cells, noise, *wedges, step=1024)
+    in_ranges(_fit, len(vertices), points, normals, around, cells, noise, wedges, step=1024)
     return wedges
 
 
@@ -88,10 +116,14 @@ def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]
 
 @inlined
 def _group(
-    offsets: Any, theirs: Any, size: int, radius2: float, slack: float, noise: float, normals: Any,
-    centres: Any, heights: Any,
-) -> int:  # fmt: skip
-    """Group samples by normal, nearest first, into planes as seen from the vertex; 0 if too few fit any."""
+    offsets: Any, theirs: Any, size: int, radius2: float, slack: float, noise: float, planes: _Planes
+) -> int:
+    """Group `size` samples into `planes` by normal. Returns the planes' count, or 0 if too few samples fit.
+
+    `offsets` from the vertex and `theirs`, the samples' normals, have three numbers each, nearest first.
+    `radius2` is the last one's squared distance, and `slack` how far a sample may be from its plane.
+    """
+    normals, centres, heights = planes
     taken, count, placed = 0, 0, 0
     for seed in range(size):
         own, fresh = _row(theirs, seed), count < 3 and not taken >> seed & 1
@@ -112,7 +144,7 @@ def _group(
             for axis in range(3):
                 normals[3 * count + axis] = normal[axis] / np.sqrt(dot(normal, normal))
                 centres[3 * count + axis] = centre[axis] / mass
-            # Chords of a curved face are square to the mean of their ends' normals.
+            # Chords of a curved face are perpendicular to the mean of their ends' normals.
             heights[count] = -(bulge / mass + dot(_row(centres, count), _row(normals, count))) / 2
             count, placed, taken = count + 1, placed + members, taken | joined
     return count if placed >= (0.6 if noise else 0.7) * size else 0
@@ -121,9 +153,9 @@ def _group(
 @native
 def _fit(
     start: int, stop: int, points: np.ndarray, sample_normals: np.ndarray, around: np.ndarray,
-    cells: np.ndarray, noise: float, kinds: np.ndarray, places: np.ndarray, face_normals: np.ndarray,
-    corners: np.ndarray,
+    cells: np.ndarray, noise: float, wedges: Wedges,
 ) -> None:  # fmt: skip
+    kinds, places, face_normals, corners = wedges
     normals, centres, heights = buffer(1, np.float64), buffer(1, np.float64), buffer(1, np.float64)
     offsets, theirs = buffer(6, np.float64), buffer(6, np.float64)
     wanted, convex, size = buffer(1, np.float64), buffer(1, np.int64), around.shape[1]
@@ -134,7 +166,7 @@ def _fit(
                 theirs[3 * rank + axis] = sample_normals[around[v, rank], axis]
         radius2, cell = dot(_row(offsets, size - 1), _row(offsets, size - 1)), cells[v]
         slack = _SLACK * np.sqrt(radius2) + 1.5 * noise
-        count = _group(offsets, theirs, size, radius2, slack, noise, normals, centres, heights)
+        count = _group(offsets, theirs, size, radius2, slack, noise, _Planes(normals, centres, heights))
         for k in range(3):
             a, b = (k + 1) % 3, (k + 2) % 3
             turn = minus(_row(normals, a), _row(normals, b))

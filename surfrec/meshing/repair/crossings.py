@@ -1,7 +1,7 @@
 """Finding the triangles of a float32 mesh that cross others, quickly enough to check every mesh.
 
 `check.self_intersections` is the plain reference. Here sixteen boxes are compared at once, and triangles that
-share a vertex are passed over if its fan is seen whole, without overlap, from one direction.
+share a vertex are not compared if all that vertex's triangles lie side by side, seen along its normal.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, index_bits, less, load, lowest_bit, most, same
 from surfrec._runtime.threads import in_ranges, meanwhile
+from surfrec.geometry.search.boxes import BoxTree
 from surfrec.geometry.search.moving_boxes import box_at, box_of, overlap
 from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.geometry.single_triangles import intersect, normal_of, triangle_at
@@ -20,12 +21,12 @@ _FOLD = 1 - 1e-6  # the cosine between two triangles that rounding could lay on 
 
 
 def crossing(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, TriangleTree]:
-    """(m,) bool: the triangles that have no area, or meet another outside what they share; and a tree."""
+    """(m,) bool: the triangles that have no area, or meet another outside what they share; and their tree."""
     building = meanwhile(TriangleTree, vertices, faces)
     turns, hit = np.zeros(len(vertices), np.uint8), np.zeros(len(faces), bool)
     _count_turns(vertices, faces, np.zeros_like(vertices), turns)
     tree = building()
-    in_ranges(_mark, len(tree.boxes.boxes), vertices, faces, *tree.boxes, turns, hit, step=1024)
+    in_ranges(_mark, len(tree.boxes.boxes), vertices, faces, tree.boxes, turns, hit, step=1024)
     return hit, tree
 
 
@@ -52,15 +53,18 @@ def _count_turns(vertices: np.ndarray, faces: np.ndarray, normals: np.ndarray, t
 
 @inlined
 def _wide(vertices: np.ndarray, corners: Any) -> Any:
+    """A triangle in float64."""
     a, b, c = triangle_at(vertices, corners)
     return along((0.0, 0.0, 0.0), a, 1.0), along((0.0, 0.0, 0.0), b, 1.0), along((0.0, 0.0, 0.0), c, 1.0)
 
 
 @native
 def _mark(
-    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, boxes: np.ndarray, links: np.ndarray,
-    order: np.ndarray, turns: np.ndarray, hit: np.ndarray,
+    start: int, stop: int, vertices: np.ndarray, faces: np.ndarray, tree: BoxTree, turns: np.ndarray,
+    hit: np.ndarray,
 ) -> None:  # fmt: skip
+    """Compare the triangles of each leaf in a range of nodes, one to a lane, with all those near them."""
+    boxes, links, order = tree
     bounds, own = buffer(6, np.float32), buffer(3, np.int32)
     for leaf in range(start, stop):
         if links[leaf, 1] != leaf + 1:
@@ -105,7 +109,7 @@ def _mark(
 
 @inlined
 def _apart(vertices: np.ndarray, first: Any, second: Any) -> bool:
-    """Whether the line between two triangles' centres shows a gap, as it does for most neighbours."""
+    """Whether the line between two triangles' centres is a separating axis, as it is for most neighbours."""
     (a, b, c), (p, q, r) = triangle_at(vertices, first), triangle_at(vertices, second)
     b, c, p, q, r = minus(b, a), minus(c, a), minus(p, a), minus(q, a), minus(r, a)
     axis = along(along(minus(p, b), minus(q, c), np.float32(1)), r, np.float32(1))

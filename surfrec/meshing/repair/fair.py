@@ -1,6 +1,9 @@
 """Smoothing the caps over holes.
 
-Each level carries the surface on a little way past a hole's rim before it fades, which leaves ridges.
+A *cap* is surface that spans a hole in the data. A vertex's *gap* is its distance from the nearest input
+point, in that point's k-NN radii.
+
+Each level of the field carries the surface a little past a hole's rim before it fades, which leaves ridges.
 """
 
 import numpy as np
@@ -12,19 +15,21 @@ from surfrec.geometry.quantiles import median, quantile
 from surfrec.geometry.rows import cross, dot, unit
 from surfrec.meshing.contour.polish import relax
 
-_RIM, _HOLE = 0.4, 1.4  # gaps at which a cap begins, and which show it to be more than a chance gap
-_RIDGED = 0.985  # the cosine of the 10 degrees by which a little relaxing turns a triangle on a ridge
+_RIM, _HOLE = 0.4, 1.4  # a cap is a connected region of gaps over `_RIM` that has a gap over `_HOLE`
+_RIDGED = 0.985  # a cap has ridges if a little relaxing turns a triangle by 10 degrees, which has this cosine
 SKIRT = 3  # rings of vertices round a flat cap that may be pressed into it
-_COLLAPSED = 2e-3  # twice a triangle's area, in cells
-_LARGE = 300  # vertices; relaxing flattens a smaller cap
-_PLANAR, _RIM_CELLS = 0.05, 2  # the most that a flat rim strays from its plane: of its breadth, and in cells
-_LAST = 0.85  # the share of the points round a base that it is placed beyond
-_SHALLOW = 0.7  # of the rim's breadth. A deeper cap is a limb's end, which pressing would fold
-_ROUNDS, _EFFORT = (30, 150), 2e7  # as many rounds as move that many triangles
+_COLLAPSED = 2e-3  # a triangle has collapsed if twice its area is under this many squared cells
+_LARGE = 300  # only a cap with more vertices is pressed flat, as relaxing flattens a smaller one
+# A rim is flat if its RMS distance from its plane is under this share of its breadth, and so many cells.
+_PLANAR, _RIM_CELLS = 0.05, 2
+_LAST = 0.85  # an object's flat base is placed beyond this share of the input points round it
+_SHALLOW = 0.7  # a cap deeper than this share of its rim's breadth is a limb's end, which pressing would fold
+_ROUNDS = (30, 150)  # the fewest and the most rounds of relaxing
+_EFFORT = 2e7  # between those, the rounds times the triangles are this many
 
 
 def touching(faces: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Whether each face has a vertex in the mask."""
+    """(m,) bool: whether each of (m, 3) faces has a vertex in the (n,) mask."""
     touched = np.empty(len(faces), bool)
     in_ranges(_touching, len(faces), faces, mask, touched, step=1 << 18)
     return touched
@@ -37,14 +42,14 @@ def _touching(start: int, stop: int, faces: np.ndarray, mask: np.ndarray, touche
 
 
 def regions(faces: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each vertex's connected masked region or -1, and their count."""
+    """Number the connected regions of an (n,) mask: the (n,) labels, -1 outside it, and their count."""
     touched = faces[touching(faces, mask)]
     first = touched[np.arange(len(touched)), mask[touched].argmax(axis=1)]
     return label_parts(np.where(mask[touched], touched, first[:, None]), len(mask))
 
 
 def at_seams(faces: np.ndarray, gaps: np.ndarray, on_seam: np.ndarray) -> np.ndarray:
-    """Whether each vertex is in a gap in the data that goes on across a seam."""
+    """(n,) bool: whether each vertex is over a hole in the data that goes on across a seam."""
     mask = gaps > _RIM
     if not (mask & on_seam).any():
         return mask & on_seam
@@ -56,21 +61,22 @@ def at_seams(faces: np.ndarray, gaps: np.ndarray, on_seam: np.ndarray) -> np.nda
 
 
 def over_seams(faces: np.ndarray, gaps: np.ndarray, on_seam: np.ndarray) -> np.ndarray:
-    """Whether each face may move when the caps that cross seams are smoothed."""
+    """(m,) bool: whether each face may move when the caps that cross seams are smoothed."""
     return grown(faces, at_seams(faces, gaps, on_seam), SKIRT + 1)
 
 
 def has_caps(gaps: np.ndarray) -> bool:
-    """Whether any vertex is over a hole. `gaps` are as in `fair_caps`."""
+    """Whether any vertex is over a hole, given their (n,) gaps."""
     return bool(gaps.max() > _HOLE)
 
 
 def fair_caps(
     vertices: np.ndarray, faces: np.ndarray, gaps: np.ndarray, cells: np.ndarray, nearest: np.ndarray
 ) -> None:
-    """Relax, in place, the vertices over holes.
+    """Relax, in place, those of the (n, 3) float32 vertices that are over holes.
 
-    `gaps` are distances to the `nearest` points of the data, in k-NN radii. Vertices whose gap is 0 stay.
+    `gaps` and `cells` are (n,), and `nearest` is (n, 3): each vertex's nearest input point. A vertex whose
+    gap is 0 stays.
     """
     if not has_caps(gaps):
         return
@@ -99,7 +105,7 @@ def fair_caps(
 
 
 def grown(faces: np.ndarray, mask: np.ndarray, rings: int) -> np.ndarray:
-    """Whether each face is within so many rings of the masked vertices."""
+    """(m,) bool: whether each face is within so many rings of the masked vertices."""
     touched, mask = touching(faces, mask), mask.copy()
     for _ in range(rings - 1):
         mask[faces.compress(touched, axis=0)] = True
@@ -127,10 +133,12 @@ def _flatten(
     variances, axes = np.linalg.eigh(np.cov(rim.T))
     outward = axes[:, 0] * np.sign(cross(vertices, own).sum(axis=0) @ axes[:, 0])
     heights = (vertices - rim.mean(axis=0)) @ outward
-    breadth, stray = np.sqrt(abs(variances[[1, 0]]))
-    if stray > min(_PLANAR * breadth, _RIM_CELLS * cell) or abs(heights[inner]).max() > _SHALLOW * breadth:
+    breadth, thickness = np.sqrt(abs(variances[[1, 0]]))
+    flat = thickness <= min(_PLANAR * breadth, _RIM_CELLS * cell)
+    if not flat or abs(heights[inner]).max() > _SHALLOW * breadth:
         return
-    if median(heights[faces[~inner[faces]]]) < -cell / 2:  # a base, whose walls run on past the last points
+    if median(heights[faces[~inner[faces]]]) < -cell / 2:
+        # The cap is an object's base. The field carries its walls on past the last points, so pull it back.
         heights -= quantile((nearest[beside] - rim.mean(axis=0)) @ outward, _LAST)
         for _ in range(SKIRT):
             beside = faces[touching(faces, inner)].ravel()

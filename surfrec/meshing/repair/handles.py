@@ -10,34 +10,39 @@ from collections import defaultdict
 import numpy as np
 
 from surfrec.check import topology
+from surfrec.geometry.halfedges import on_boundary
 from surfrec.geometry.rows import cross, dot, unit
 from surfrec.meshing.contour.polish import relax
 from surfrec.meshing.repair.loops import LoopFinder
-from surfrec.meshing.repair.trim import on_boundary
 from surfrec.meshing.surfels import SampleSearch
 
-_LONGEST = 4.0  # of a loop that is cut, in k-NN radii: about nine spacings
-_SHORT = 1.5  # a loop this short is cut even if samples seem to show it
-_FACING, _SHOWN = 0.8, 0.7  # a cosine of the mesh's normal with a sample's; the share of a loop that has one
-_STRUT = 6.0  # the length, in k-NN radii, from which a thin handle is real
-_MOST_HANDLES = 300  # more are a sponge, which cutting would not mend
-_ROUNDS = 8  # loops that touch cannot be cut together
+_LONGEST = 4.0  # the longest loop to cut, in k-NN radii: about nine spacings
+_SHORT = 1.5  # a loop under this many k-NN radii is cut even if samples seem to show it
+# Samples show a loop if, along the share `_SHOWN` of it, the cosine between the mesh's normal and a nearby
+# sample's is over `_FACING`.
+_FACING, _SHOWN = 0.8, 0.7
+_STRUT = 6.0  # a handle that stays thin for this many k-NN radii is real
+_MOST_HANDLES = 300  # a mesh with more is a sponge, which cutting would not mend
+_ROUNDS = 8  # the most rounds of cutting; loops that touch are cut in different rounds
 
 
 def without_small_handles(
     vertices: np.ndarray, faces: np.ndarray, radii: np.ndarray, samples: SampleSearch, parts: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Vertices, faces, an old vertex beside each added one, and the number of handles that were removed.
+    """Cut the small handles of a mesh with (n, 3) float32 vertices, (m, 3) faces and so many `parts`.
 
-    `radii` are the k-NN radii of the data at the vertices. The mesh has so many `parts`. Boundaries stay.
+    `radii` are the (n,) k-NN radii of the data at the vertices. Boundaries stay. Returns the vertices, the
+    faces, an old vertex beside each added one, and the number of handles that were removed.
     """
     count, parents, removed = len(vertices), np.arange(len(vertices)), 0
     handles, clear = _genus(vertices, faces, parts), np.zeros(count, bool)
 
     def shown(loop: np.ndarray) -> bool:
         """Whether samples face the way that the mesh does nearly all round a loop, as on a real strut."""
-        normals = unit(cross(vertices, faces[loop // 3]) + cross(vertices, faces[finder.twin[loop] // 3]))
-        nearest = samples.tree.nearest(vertices[finder.tails[loop]], 4)[0]
+        normals = unit(
+            cross(vertices, faces[loop // 3]) + cross(vertices, faces[finder.half_edges.twins[loop] // 3])
+        )
+        nearest = samples.tree.nearest(vertices[finder.half_edges.tails[loop]], 4)[0]
         return bool(
             np.mean(dot(samples.surfels.normals[nearest], normals[:, None]).max(axis=1) > _FACING) > _SHOWN
         )
@@ -54,30 +59,34 @@ def without_small_handles(
             bits = 0 if finder.homology(loop) in struts else finder.homology(loop)
             for other in basis:
                 bits = min(bits, bits ^ other)
-            if bits and not taken[finder.tails[loop]].any() and (length < _SHORT or not shown(loop)):
+            if (
+                bits
+                and not taken[finder.half_edges.tails[loop]].any()
+                and (length < _SHORT or not shown(loop))
+            ):
                 loops.append(loop)
                 basis.append(bits)
                 taken[faces[finder.faces_round(loop)]] = True
         if not loops:
             break
-        vertices, faces, added = _cut(vertices, faces, finder.twin, loops)
+        vertices, faces, added = _cut(vertices, faces, finder.half_edges.twins, loops)
         parents, clear = np.append(parents, parents[added]), np.append(clear, clear[added])
         removed += len(loops)
     return vertices, faces, parents[count:], removed
 
 
 def _genus(vertices: np.ndarray, faces: np.ndarray, parts: int) -> int:
-    """Of a mesh that uses all its vertices; 0 if it is not manifold."""
+    """The number of handles of a mesh that uses all its vertices; 0 if it is not manifold."""
     if on_boundary(faces, len(vertices)).any():
         return topology(vertices, faces).genus or 0
     return parts - (len(vertices) - len(faces) // 2) // 2
 
 
 def _struts(finder: LoopFinder, loops: list[np.ndarray], vertices: np.ndarray, radii: np.ndarray) -> set[int]:
-    """The homologies of the handles that stay thin for a long way, as a wire does and no chance bridge."""
+    """The homologies of the handles that stay thin for a long way. A wire does; a false bridge does not."""
     along = defaultdict(list)
     for loop in loops:
-        along[finder.homology(loop)].append(finder.tails[loop[0]])
+        along[finder.homology(loop)].append(finder.half_edges.tails[loop[0]])
     return {
         bits
         for bits, own in along.items()

@@ -1,53 +1,89 @@
 """Finding short loops of edges that do not separate a mesh, and so go round or through a handle.
 
-Half-edge `3 f + k` runs from corner k of face f to the next corner.
+Each edge gets 64 bits, its *mark*, such that the marks along a loop cancel under exclusive or exactly when
+the loop separates the surface. Dijkstra's search then finds the shortest loops whose marks do not cancel.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
+from surfrec.geometry.halfedges import HalfEdges, next_in_face
 from surfrec.geometry.vectors import dot, minus, row
 
-_CLEARED = 1.0  # each search looks this much farther than it must, and so rules out the seeds within it
-_MOST_VISITED, _MOST_EDGES = 20_000, 64  # vertices in the search round one seed; edges followed from one
+_CLEARED = 1.0  # radii that each search looks farther than it must, so the seeds that near need no search
+_MOST_VISITED = 20_000  # vertices in the search round one seed
+_MOST_EDGES = 64  # edges that a search follows from one vertex
+_UNSEEN = -2
+
+
+class _Graph(NamedTuple):
+    """A mesh of n vertices and m faces.
+
+    Attributes:
+        vertices: (n, 3) float32.
+        radii: (n,) float32, the unit of length at each vertex; 0 keeps loops off a vertex.
+        half_edges: its connectivity.
+        marks: (3 m,) int64, the mark of each half-edge's edge.
+    """
+
+    vertices: np.ndarray
+    radii: np.ndarray
+    half_edges: HalfEdges
+    marks: np.ndarray
+
+
+class _Paths(NamedTuple):
+    """The state of Dijkstra's search from one seed.
+
+    Attributes:
+        lengths: (n,) float32, of the shortest path to each vertex, in radii. Infinite between searches.
+        via: (n,) int32, the last half-edge of that path.
+        sums: (n,) int64, the exclusive or of its marks.
+        visited, front: int32 lists of the vertices reached, and of those whose edges are yet to be followed.
+    """
+
+    lengths: np.ndarray
+    via: np.ndarray
+    sums: np.ndarray
+    visited: np.ndarray
+    front: np.ndarray
 
 
 class LoopFinder:
-    """A manifold mesh's connectivity.
+    """The loops of a manifold mesh with (n, 3) float32 vertices and (m, 3) faces.
 
-    Attributes:
-        tails: the vertex that each half-edge starts from.
-        twin: the half-edge that runs against each, or -1 on a boundary.
+    A loop is an int64 array of half-edges, numbered as in `half_edges`.
     """
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
-        self._vertices, self.tails = vertices, faces.ravel()
-        count, self._starts = len(self.tails), np.zeros(len(vertices) + 2, np.int32)
-        self._outgoing, self.twin = np.empty((2, count), np.int32)
-        self._links = (self.tails, self._starts, self._outgoing, self.twin)
-        _connect(*self._links)
-        self._marks, entry = np.zeros(count, np.int64), np.full(max(len(faces), len(vertices)), -2, np.int32)
-        used, queue = np.zeros(count, np.uint8), np.empty(count, np.int32)
-        _mark(*self._links, used, self._marks, queue, entry, np.zeros(len(faces), np.int64))
+        self._vertices, self.half_edges = vertices, HalfEdges.of(faces, len(vertices))
+        self._marks = np.zeros(faces.size, np.int64)
+        entry = np.full(max(len(faces), len(vertices)), _UNSEEN, np.int32)
+        used, queue = np.zeros(faces.size, np.uint8), np.empty(faces.size, np.int32)
+        _mark(self.half_edges, used, self._marks, queue, entry, np.zeros(len(faces), np.int64))
 
     def shorter_than(
         self, longest: float, radii: np.ndarray, clear: np.ndarray
     ) -> list[tuple[float, np.ndarray]]:
-        """The lengths, in the vertices' `radii`, and the half-edges of such loops, shortest first.
+        """The non-separating loops shorter than `longest`, with their lengths, shortest first.
 
-        Loops keep off boundaries. `clear` masks the vertices known to be on none, and gains more.
+        Lengths are in units of the vertices' (n,) `radii`. Loops keep off boundaries. `clear` is an (n,) mask
+        of the vertices known to be on no such loop, and the search adds to it.
         """
-        count, radii = len(self._vertices), radii.copy()
-        radii[self.tails[self.twin < 0]] = 0
+        count, radii, (tails, twins, _) = len(self._vertices), radii.copy(), self.half_edges
+        radii[tails[twins < 0]] = 0
+        graph = _Graph(self._vertices, radii, self.half_edges, self._marks)
         lengths, via = np.full(count, np.inf, np.float32), np.empty(count, np.int32)
-        scratch = np.empty(count, np.int64), *np.empty((2, _MOST_VISITED + _MOST_EDGES), np.int32)
+        visited, front = np.empty((2, _MOST_VISITED + _MOST_EDGES), np.int32)
+        paths = _Paths(lengths, via, np.empty(count, np.int64), visited, front)
         found, done = [], clear | (radii == 0)
-        for seed in np.flatnonzero(np.bincount(self.tails[self._marks != 0])).tolist():
+        for seed in np.flatnonzero(np.bincount(tails[self._marks != 0])).tolist():
             if not done[seed]:
-                mesh = (self._vertices, radii, *self._links, self._marks)
-                edge, length = _search(seed, longest, *mesh, lengths, via, *scratch, done, clear)
+                edge, length = _search(seed, longest, graph, paths, done, clear)
                 if length < longest:
-                    found.append((length, _loop_through(edge, seed, self.tails, self.twin, via)))
+                    found.append((length, _loop_through(edge, seed, tails, twins, via)))
         return sorted(found, key=lambda item: item[0])
 
     def homology(self, loop: np.ndarray) -> int:
@@ -55,8 +91,8 @@ class LoopFinder:
         return int(np.bitwise_xor.reduce(self._marks[loop])) & (1 << 63) - 1
 
     def faces_round(self, loop: np.ndarray) -> np.ndarray:
-        starts = self._starts
-        return np.concatenate([self._outgoing[starts[v] : starts[v + 1]] for v in self.tails[loop]]) // 3
+        """The faces that touch a loop, some of them twice."""
+        return np.concatenate([self.half_edges.leaving(v) for v in self.half_edges.tails[loop]]) // 3
 
 
 def _loop_through(edge: int, seed: int, tails: np.ndarray, twin: np.ndarray, via: np.ndarray) -> np.ndarray:
@@ -72,71 +108,47 @@ def _loop_through(edge: int, seed: int, tails: np.ndarray, twin: np.ndarray, via
     return np.array([*out[::-1], edge, *twin[back]], np.int64)
 
 
-@native
-def _connect(tails: np.ndarray, starts: np.ndarray, outgoing: np.ndarray, twin: np.ndarray) -> None:
-    """Each vertex's half-edges as `outgoing[starts[v]:starts[v + 1]]`, and each half-edge's twin or -1."""
-    for vertex in tails:
-        starts[vertex + 2] += 1
-    for vertex in range(2, len(starts)):
-        starts[vertex] += starts[vertex - 1]
-    for edge in range(len(tails)):
-        outgoing[starts[tails[edge] + 1]] = edge
-        starts[tails[edge] + 1] += 1
-    for edge in range(len(tails)):
-        head, twin[edge] = tails[_following(edge)], -1
-        for slot in range(starts[head], starts[head + 1]):
-            if tails[_following(outgoing[slot])] == tails[edge]:
-                twin[edge] = outgoing[slot]
-
-
 @inlined
-def _following(edge: int) -> int:
-    return edge + 1 if np.uint32(edge) % np.uint32(3) < 2 else edge - 2
-
-
-@inlined
-def _enter(
-    first: int, tails: np.ndarray, starts: np.ndarray, outgoing: np.ndarray, twin: np.ndarray,
-    entry: np.ndarray, queue: np.ndarray, filled: int,
-) -> int:  # fmt: skip
-    """Queue a new vertex, and with it the whole boundary that it is on. Returns the queue's length."""
-    vertex = np.int64(first)
-    while entry[vertex] == -2:
-        entry[vertex], queue[filled] = -1, vertex
+def _enter(start: int, half_edges: HalfEdges, entry: np.ndarray, queue: np.ndarray, filled: int) -> int:
+    """Queue an unseen vertex, and with it the whole boundary that it is on. Returns the queue's length."""
+    (tails, twins, (first, following)), vertex = half_edges, np.int64(start)
+    while entry[vertex] == _UNSEEN:
+        entry[vertex], queue[filled], edge = -1, vertex, first[vertex]
         filled += 1
-        for slot in range(starts[vertex], starts[vertex + 1]):
-            if twin[outgoing[slot]] < 0:
-                vertex = np.int64(tails[_following(outgoing[slot])])
+        while edge >= 0:
+            if twins[edge] < 0:
+                vertex = np.int64(tails[next_in_face(edge)])
+            edge = following[edge]
     return filled
 
 
 @native
 def _mark(
-    tails: np.ndarray, starts: np.ndarray, outgoing: np.ndarray, twin: np.ndarray, used: np.ndarray,
-    marks: np.ndarray, queue: np.ndarray, entry: np.ndarray, sums: np.ndarray,
+    half_edges: HalfEdges, used: np.ndarray, marks: np.ndarray, queue: np.ndarray, entry: np.ndarray,
+    sums: np.ndarray,
 ) -> None:  # fmt: skip
-    """Mark edges so that the marks along a loop cancel exactly when it separates the surface.
+    """Fill in the `marks` by a tree-cotree decomposition. The other arrays are scratch space.
 
     A spanning tree of the vertices that includes the boundaries has no marks. Of the other edges, those that
-    a spanning tree of the faces leaves over, two for each handle, get a random one. The rest get the marks
-    that make every face's cancel.
+    a spanning tree of the faces leaves over, two for each handle, get a random mark. The edges of the faces'
+    tree then get the marks that make each face's three cancel.
     """
-    for root in range(len(starts) - 2):
-        done, filled = 0, _enter(root, tails, starts, outgoing, twin, entry, queue, 0)
+    tails, twin, (first, following) = half_edges
+    for root in range(len(first)):
+        done, filled = 0, _enter(root, half_edges, entry, queue, 0)
         while done < filled:
-            for slot in range(starts[queue[done]], starts[queue[done] + 1]):
-                edge = outgoing[slot]
-                if entry[tails[_following(edge)]] == -2:
+            edge = first[queue[done]]
+            while edge >= 0:
+                if entry[tails[next_in_face(edge)]] == _UNSEEN:
                     used[edge] = used[twin[edge]] = 1
-                    filled = _enter(
-                        tails[_following(edge)], tails, starts, outgoing, twin, entry, queue, filled
-                    )
+                    filled = _enter(tails[next_in_face(edge)], half_edges, entry, queue, filled)
+                edge = following[edge]
             done += 1
     for face in range(len(sums)):
-        entry[face] = -2
+        entry[face] = _UNSEEN
     done = filled = 0
     for root in range(len(sums)):
-        if entry[root] == -2:
+        if entry[root] == _UNSEEN:
             entry[root], queue[filled] = -1, root
             filled += 1
         while done < filled:
@@ -145,7 +157,7 @@ def _mark(
                 if other < 0 or used[edge]:
                     continue
                 used[edge] = used[other] = 1
-                if entry[other // 3] == -2:
+                if entry[other // 3] == _UNSEEN:
                     entry[other // 3], queue[filled] = other, other // 3
                     filled += 1
                 else:
@@ -163,11 +175,15 @@ def _mark(
 
 @native
 def _search(
-    seed: int, longest: float, vertices: np.ndarray, radii: np.ndarray, tails: np.ndarray, starts: np.ndarray,
-    outgoing: np.ndarray, twin: np.ndarray, marks: np.ndarray, lengths: np.ndarray, via: np.ndarray,
-    sums: np.ndarray, visited: np.ndarray, front: np.ndarray, done: np.ndarray, clear: np.ndarray,
-) -> tuple[int, float]:  # fmt: skip
-    """Dijkstra's search for the shortest marked loop through a seed: its far edge, and its length."""
+    seed: int, longest: float, graph: _Graph, paths: _Paths, done: np.ndarray, clear: np.ndarray
+) -> tuple[int, float]:
+    """The shortest non-separating loop through a seed: its half-edge farthest from there, and its length.
+
+    Vertices found to be on no loop shorter than `longest` are marked `clear`. They are also marked `done`, as
+    are those so near the seed that a search from them would find much the same loop.
+    """
+    vertices, radii, (tails, _, (first, following)), marks = graph
+    lengths, via, sums, visited, front = paths
     lengths[seed], sums[seed], visited[0], front[0] = 0, 0, seed, seed
     seen, waiting, best, closing = 1, 1, longest + 2 * _CLEARED, -1
     while waiting and seen < _MOST_VISITED:
@@ -178,9 +194,12 @@ def _search(
         front[nearest] = front[waiting]
         if 2 * lengths[vertex] > best:
             break
-        for slot in range(starts[vertex], min(starts[vertex + 1], starts[vertex] + _MOST_EDGES)):
-            edge = outgoing[slot]
-            head = tails[_following(edge)]
+        onward = first[vertex]
+        for _ in range(_MOST_EDGES):
+            if onward < 0:
+                break
+            edge, onward = onward, following[onward]
+            head = tails[next_in_face(edge)]
             if radii[head] == 0:
                 continue
             step = minus(row(vertices, head), row(vertices, vertex))

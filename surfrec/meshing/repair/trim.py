@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfrec._runtime.jit import native
+from surfrec.geometry.halfedges import on_boundary
 from surfrec.geometry.search.balls import Balls
 from surfrec.meshing.contour.brick import Piece
 from surfrec.meshing.repair.fair import regions
@@ -14,13 +14,13 @@ BEYOND = 0.004
 COVER_CELLS = 3
 """A sample's area is spread over at least this many cells."""
 
-_EDGE = 0.55  # samples at the edge stand for half a spacing beyond themselves, so a little over 1/2
-_BRIDGED = 6  # k-NN radii, at most
+_EDGE = 0.55  # cut at this coverage: a little over 1/2, as the last samples stand for half a spacing beyond
+_BRIDGED = 6  # to bridge gaps, a sample's area is spread over at most this many k-NN radii
 _PINHOLE = 0.12  # a hole whose coverage stays above this is a chance gap between samples
 
 
 def coverage_radii(knn_radius: np.ndarray, cell: float) -> np.ndarray:
-    """How far each sample's area is spread: past its neighbours, and past the corners of nearby cells."""
+    """(n,) radii that the samples' areas are spread over: past their neighbours, and past nearby nodes."""
     return np.maximum(np.float32(1.5) * knn_radius, np.float32(COVER_CELLS * cell))
 
 
@@ -28,7 +28,7 @@ class Coverage:
     """The samples' areas, each spread over a ball: about 1 amid the data, 1/2 at its edge, 0 beyond."""
 
     def __init__(self, surfels: Surfels, cell: float, usual: float = 0.0) -> None:
-        """`cell` is the finest. Where samples are dense, gaps as wide as a `usual` one are bridged too."""
+        """`cell` is the finest side. Among dense samples, gaps as wide as a `usual` cell are bridged."""
         points, radii = surfels.points, coverage_radii(surfels.knn_radius, cell)
         radii = np.maximum(
             radii, np.minimum(np.float32(_BRIDGED) * surfels.knn_radius, np.float32(COVER_CELLS * usual))
@@ -40,28 +40,8 @@ class Coverage:
         return self._balls.sum(points)
 
 
-def on_boundary(faces: np.ndarray, count: int) -> np.ndarray:
-    """Whether each vertex is on an edge of only one triangle."""
-    balance = np.zeros(count, np.int64)
-    _balance(faces, balance)
-    return balance != 0
-
-
-def unpaired(edges: np.ndarray) -> np.ndarray:
-    """The directed int64 edges that no edge runs against."""
-    return edges[~np.isin(edges[:, 0] << 32 | edges[:, 1], edges[:, 1] << 32 | edges[:, 0])]
-
-
-@native
-def _balance(faces: np.ndarray, balance: np.ndarray) -> None:
-    # Round a closed fan, every neighbour comes once before the vertex and once after it.
-    for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-        balance[a], balance[b], balance[c] = balance[a] + b - c, balance[b] + c - a, balance[c] + a - b
-
-
 def trim(piece: Piece, coverage: np.ndarray) -> Piece:
-    """Cut a mesh along the data's edge, given the coverage at its vertices. Some vertices go unused."""
+    """Cut a mesh along the data's edge, given the (n,) coverage at its vertices. Some then go unused."""
     on_seam = piece.seams >= 0
     coverage = np.where(on_boundary(piece.faces, len(coverage)) & ~on_seam, 0, coverage)
     outside = coverage < _EDGE
@@ -71,7 +51,7 @@ def trim(piece: Piece, coverage: np.ndarray) -> Piece:
     outside &= real[hole]
     values = np.where(outside, coverage - _EDGE, abs(coverage - _EDGE))
     faces, ends, shares = _clip(piece.faces, values)
-    # A vertex cut into an edge along a seam is named after that edge's ends, so both sides name it alike.
+    # A vertex cut into an edge along a seam gets a key from that edge's ends, which both sides agree on.
     a, b = np.sort(piece.seams[ends], axis=0)
     seams = np.where(a >= 0, (a * 0x2545F4914F6CDD1D + b * 0x5851F42D4C957F2D) & (1 << 63) - 1 | 3, -1)
     vertices, anchors = (
@@ -83,7 +63,10 @@ def trim(piece: Piece, coverage: np.ndarray) -> Piece:
 
 
 def _clip(faces: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The faces where values are not negative; the (2, k) ends of the cut edges; where each is cut."""
+    """Keep the part of a mesh where the (n,) values are not negative, adding a vertex on each of k cut edges.
+
+    Returns the faces, the (2, k) ends of the cut edges, and the (k,) share of each at which it is cut.
+    """
     inside = (values >= 0).take(faces)
     count = inside[:, 0].astype(np.uint8) + inside[:, 1] + inside[:, 2]
     cut = (count == 1) | (count == 2)

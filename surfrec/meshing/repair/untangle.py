@@ -17,12 +17,20 @@ from surfrec.meshing.history import History
 from surfrec.meshing.repair.crossings import crossing
 from surfrec.meshing.repair.fair import grown, touching
 
-_ROUNDS, _RINGS = 20, 3  # checks of the whole mesh; how far round a crossing it is looked at between them
-_RELAXED, _SPENT = 3, 9  # every so many moves, a vertex goes back to its anchor; it has so many in all
+_ROUNDS = 20  # the most checks of the whole mesh
+_RINGS = 3  # between those checks, only this many rings of triangles round a crossing are looked at
+_RELAXED = 3  # on every third move, a vertex goes back to its anchor instead of being relaxed
+_SPENT = 9  # the most moves of one vertex
 
 
 class Untangled(NamedTuple):
-    """A mesh; whether each of the vertices was kept in it; and how many of its triangles still cross."""
+    """The result of `untangle`.
+
+    Attributes:
+        tree: the mesh, with only the vertices that it uses.
+        kept: (n,) bool, which of the given vertices those are.
+        crossed: the number of triangles that still cross others.
+    """
 
     tree: TriangleTree
     kept: np.ndarray
@@ -32,9 +40,10 @@ class Untangled(NamedTuple):
 def untangle(
     history: History, vertices: np.ndarray, anchors: np.ndarray, faces: np.ndarray, fixed: np.ndarray
 ) -> Untangled:
-    """A mesh after those of the collapses in its `history` that can stand.
+    """Apply the collapses in `history`, and then move vertices or undo collapses until no triangles cross.
 
-    The `vertices`, which the history began with, move in place unless `fixed`. `anchors` are as in `Piece`.
+    The (n, 3) float32 `vertices` and (m, 3) `faces` are the mesh before any collapse. The vertices move in
+    place, unless they are in the (n,) mask `fixed`. `anchors` are as in `Piece`.
     """
     tries = np.where(fixed, np.uint8(_SPENT), np.uint8(0))
     for done in range(_ROUNDS + 1):
@@ -57,9 +66,10 @@ def _mend(
     history: History, vertices: np.ndarray, anchors: np.ndarray, fine: np.ndarray, faces: np.ndarray,
     tries: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
-    """Move the vertices of some `faces` while that may help. Returns the collapses that must go.
+    """Move the vertices of the crossing `faces` while that may help. Returns the collapses to undo.
 
-    `fine` are the faces round them before any collapse. Moving comes first, as undoing spreads far.
+    `fine` are the faces round them before any collapse, and `tries` counts each vertex's moves. Moving comes
+    first, because undoing one collapse undoes all that relied on it.
     """
     used, local = np.unique(np.concatenate([fine, faces]), return_inverse=True)
     fine, faces = np.split(local.reshape(-1, 3).astype(np.int32), [len(fine)])
@@ -81,6 +91,7 @@ def _mend(
 
 @native
 def _merged(faces: np.ndarray, roots: np.ndarray, left: np.ndarray, kept: np.ndarray) -> int:
+    """Write the faces that are `left` after merging, and mark their vertices `kept`. Returns their count."""
     count = 0
     for face in range(len(faces)):
         a, b, c = (

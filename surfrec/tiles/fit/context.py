@@ -13,7 +13,8 @@ from surfrec.prepare.scan import Scan
 from surfrec.tiles.layout import Tile, within
 from surfrec.tiles.store import rows_of
 
-_FAR, _THINNING = 12, 8  # beyond that many k-NN radii from the tile, one sample stands for that many
+_FAR = 12  # samples more than this many k-NN radii from the tile are thinned
+_THINNING = 8  # one in this many of them is kept, and stands for the area of all
 
 
 class Context:
@@ -29,21 +30,22 @@ class Context:
         self._beyond = rows_of(overview._replace(areas=areas), chosen)
 
     def outward(self, points: np.ndarray) -> np.ndarray:
-        """The normal of the nearest sample, or zero where there is none near."""
+        """(n, 3): the normal of the sample nearest to each of (n, 3) points, or zero if none is near."""
         if len(self.near.points) == 0:
             return np.zeros_like(points)
         nearest, covered = self._nearest(points)
         return self.near.normals[nearest] * covered[:, None]
 
     def winding(self, points: np.ndarray) -> np.ndarray:
+        """(n,): what the surface beyond the tile's margin adds to the winding number at (n, 3) points."""
         return (
             self._dipoles.winding(points) if len(self._beyond.points) else np.zeros(len(points), np.float32)
         )
 
     def without_lonely(self, scan: Scan) -> tuple[Scan, np.ndarray]:
-        """Set apart points that are far from the overview's samples and sparser even than those.
+        """The scan without points that are far from the overview's samples and sparser still; and those.
 
-        A tile's walls cut through the wide neighbourhoods by which such outliers are otherwise known.
+        Such outliers are usually found from wide neighbourhoods, but a tile's walls cut through those.
         """
         points = scan.points
         far = np.flatnonzero(~self._nearest(points)[1]) if len(self.near.points) else np.empty(0, int)
@@ -52,7 +54,7 @@ class Context:
         return (scan.take(np.delete(np.arange(len(points)), far)) if len(far) else scan), points[far]
 
     def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's nearest sample, and whether that reaches it."""
+        """Each point's nearest sample, and whether the point is within that sample's k-NN radius."""
         nearest, gaps = PointTree(self.near.points).nearest(points, 1)
         return nearest[:, 0], gaps <= self.near.knn_radius[nearest[:, 0]]
 

@@ -25,8 +25,16 @@ from surfrec.tiles.store import ArchiveRef, Contents, rows_of
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What every tile's task is told."""
+class FitPlan:
+    """What every tile's task is told.
+
+    Attributes:
+        folder: where the tiles' files are.
+        overview: the fit of the thinned cloud.
+        settings: the fit's options.
+        record: the layout of one point in a tile's file.
+        filled: whether the cloud fills a volume, of which only the outer layer is fitted.
+    """
 
     folder: Path
     overview: ArchiveRef
@@ -49,7 +57,7 @@ def tile_file(folder: Path, number: int) -> Path:
     return folder / f"tile{number}.npz"
 
 
-def fit_tile(plan: Plan, job: tuple[int, Tile]) -> dict[str, Any]:
+def fit_tile(plan: FitPlan, job: tuple[int, Tile]) -> dict[str, Any]:
     """Fit one tile unless that is done, and return its header."""
     number, tile = job
     path = tile_file(plan.folder, number)
@@ -60,7 +68,7 @@ def fit_tile(plan: Plan, job: tuple[int, Tile]) -> dict[str, Any]:
     return ArchiveRef(str(path)).header()
 
 
-def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.Arrays]:
+def _fitted(plan: FitPlan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.Arrays]:
     with plan.overview.opened() as archive:
         frame = parts.unpack_frame(archive)
         coarse = Field(parts.unpack_base(archive), parts.unpack_levels(archive))
@@ -77,7 +85,7 @@ def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.
         dropped = np.concatenate([dropped, lonely])
     try:
         prepared = prepare(scan, plan.settings.in_frame(frame.scale), context)
-    except SurfrecError:  # a few stray points, or a line of them: the coarse field stands here
+    except SurfrecError:  # the tile has only a few points, or a line of them, and adds no levels
         header = {"points": 0, "outliers": count, "area": 0, "levels": [], "box": None, "bounds": None}
         return header, {"outliers": own(scan.points, dropped)}
     inputs, outliers = inputs_of(scan, prepared)
@@ -87,7 +95,7 @@ def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.
     describe(info, prepared, frame.scale)
     normal_source, closed = prepared.normals, coarse.base.closed
     surfels, spacings = surfels_of(prepared, prepared.samples, inputs, closed)
-    # A copy with fewer samples would be hardly finer than the overview.
+    # A level with fewer samples than this would be hardly finer than the overview.
     fewest = 2 * len(context.near.points)
     levels = pyramid(prepared.samples, max(fewest, 1000), every=info.tolerance is not None)
     levels = [level for level in levels if level is levels[0] or len(level.points) > fewest]
@@ -100,7 +108,7 @@ def _fitted(plan: Plan, number: int, tile: Tile) -> tuple[dict[str, Any], parts.
 
 
 def _packed(detail: _Detail, tile: Tile, count: int, scale: float) -> tuple[dict[str, Any], parts.Arrays]:
-    """The tile without what only its margin needed, and a header that counts only what is its own."""
+    """A header and arrays for the tile's file. Its margin's points are neither stored nor counted."""
     whole, info, normal_source = detail[:3]
     weighted, inputs = tile.box(tile.margin / 2), whole.inputs
     levels = tuple(level.take(within(level.centres, weighted, level.radii)) for level in whole.levels)

@@ -23,18 +23,18 @@ from surfrec.model.pipeline import INSIDE, fit_cloud
 from surfrec.prepare.normals import NormalSource
 from surfrec.settings import Settings
 from surfrec.tiles.fit import spool
-from surfrec.tiles.fit.detail import Plan, fit_tile, tile_file
+from surfrec.tiles.fit.detail import FitPlan, fit_tile, tile_file
 from surfrec.tiles.layout import Tile, TileTree, divide, within
 from surfrec.tiles.mesh.meshing import DISK_BYTES
 from surfrec.tiles.model import TiledModel
 from surfrec.tiles.run.workspace import Workspace
 from surfrec.tiles.store import ArchiveRef, Fitted
 
-_MARGIN = 8  # times the k-NN radius of a sample: about 18 spacings
-_MARGIN_POINTS = 60_000  # that a margin may hold, if a third of a tile is fewer
-_MOST_THINNED = 250_000
-_MODEL_BYTES = 230  # on disk, for each point
-_CLUSTER_SHARES = 7.5  # rounds up to eight tiles or more, so that workers finish together
+_MARGIN = 8  # a tile's margin, in its samples' k-NN radii: about 18 spacings
+_MARGIN_POINTS = 60_000  # a margin may hold this many points, or a third of a tile's if that is more
+_MOST_THINNED = 250_000  # the most points in the overview
+_MODEL_BYTES = 230  # disk space for each point of the fitted tiles
+_CLUSTER_SHARES = 7.5  # on a cluster there are at least eight tiles, so that workers finish together
 
 
 def fit_tiled(source: Source, settings: Settings, resources: Resources, options: MeshOptions | None) -> Model:
@@ -73,7 +73,7 @@ def _fit(
     stamp = hashlib.sha256(repr((__version__, found.digest, settings, tiles)).encode()).hexdigest()
     workspace.identity = stamp
     folder = workspace.folder
-    plan = Plan(
+    plan = FitPlan(
         folder,
         ArchiveRef(str(folder / "overview.npz")),
         settings,
@@ -86,17 +86,8 @@ def _fit(
             found.count * len(wanted) / len(tiles) * _MODEL_BYTES + triangles * DISK_BYTES
         )
         progress("tiling")
-        spool.deal(
-            source,
-            settings,
-            overview.frame,
-            overview.info.attributes,
-            layout,
-            plan.record,
-            folder,
-            wanted,
-            found.count,
-        )
+        destination = spool.Destination(layout, wanted, folder, plan.record)
+        spool.deal(source, found.count, settings, overview.frame, overview.info.attributes, destination)
     write_archive(plan.overview.path, {}, overview.state()[1])
     each = size * BYTES_PER_TILE_POINT
     reports = workspace.run("fitting tiles", fit_tile, list(enumerate(tiles)), plan, each)
@@ -117,7 +108,7 @@ def _fit(
 def _planned_triangles(
     overview: ImplicitModel, tiles: list[Tile], count: int, options: MeshOptions, resources: Resources
 ) -> float:
-    """About how many the mesh will have, once it is known that there is memory for them."""
+    """About how many triangles the mesh will have. Raises an error if there is no memory for them."""
     points, scale = overview.surfels.points, overview.frame.scale
     areas = overview.surfels.areas * np.float64(scale) ** 2
     cell = options.cell_size or default_cell(areas, count, False)
@@ -131,7 +122,10 @@ def _planned_triangles(
 
 
 def _layout(overview: ImplicitModel, thinning: float, size: int) -> TileTree:
-    """Tiles that are neither too many points to fit nor, where points are sparse, too much area to mesh."""
+    """Tiles of at most `size` points, and fewer where points are sparse and there is much area to mesh.
+
+    `thinning` is the number of the input's points for each of the overview's.
+    """
     frame, inputs, info = overview.frame, overview.inputs, overview.info
     points = np.concatenate([inputs.points, frame.to_local(overview.outliers)])
     knn_radius = np.append(inputs.knn_radius, np.full(len(overview.outliers), np.median(inputs.knn_radius)))

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,20 @@ from surfrec.tiles.layout import TileTree
 
 ROWS = 200_000
 _GREY = 128
-_SEED = 0x5EED_0F_7155  # not a common one, whose numbers may be the very ones that placed generated points
+# The seed is unusual, because with a common one the draws could be the very numbers that placed a test cloud.
+_SEED = 0x5EED_0F_7155
 
 
 @dataclass(frozen=True)
 class Subsample:
-    """A random thinning of the input; how many points that has in all and unused; a hash of them all."""
+    """What the first pass finds.
+
+    Attributes:
+        sample: a random thinning of the input.
+        count: the number of the input's points to be fitted.
+        unused: the number of a mesh file's vertices that no face uses.
+        digest: a hash of the whole input.
+    """
 
     sample: Cloud
     count: int
@@ -73,7 +82,7 @@ def _lowest(
 
 
 def record_type(sample: Cloud, settings: Settings) -> np.dtype:
-    """One point of a tile's file."""
+    """The layout of one point in a tile's file."""
     viewed = sample.viewpoints is not None or settings.viewpoint is not None
     wanted = {
         "points": True,
@@ -99,18 +108,27 @@ def unused_file(folder: Path, number: int) -> Path:
     return folder / f"unused{number}.bin"
 
 
+class Destination(NamedTuple):
+    """Where the second pass puts points.
+
+    Attributes:
+        layout: the tiles.
+        wanted: the numbers of the tiles whose files are to be written.
+        folder: where those files go.
+        record: the layout of one point in them, from `record_type`.
+    """
+
+    layout: TileTree
+    wanted: set[int]
+    folder: Path
+    record: np.dtype
+
+
 def deal(
-    source: Source,
-    settings: Settings,
-    frame: Frame,
-    kinds: Kinds,
-    layout: TileTree,
-    record: np.dtype,
-    folder: Path,
-    wanted: set[int],
-    count: int,
+    source: Source, count: int, settings: Settings, frame: Frame, kinds: Kinds, destination: Destination
 ) -> None:
-    """Write the points of the `wanted` tiles, with their margins, to a file each."""
+    """Write the source's `count` points, in the frame, to the file of each tile whose margin holds them."""
+    layout, wanted, folder, record = destination
     for number in wanted:
         points_file(folder, number).write_bytes(b"")
         unused_file(folder, number).write_bytes(b"")

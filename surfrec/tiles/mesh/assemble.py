@@ -12,11 +12,11 @@ from surfrec._runtime.progress import progress
 from surfrec.check import Topology, label_parts, topology
 from surfrec.geometry.attributes import LABEL, Kinds
 from surfrec.geometry.frame import Frame
+from surfrec.geometry.halfedges import on_boundary, unpaired
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.meshing.finish import Extraction, Repairs, require_sound
 from surfrec.meshing.repair.fair import touching
-from surfrec.meshing.repair.trim import on_boundary, unpaired
 from surfrec.meshing.sizing import Cells
 from surfrec.tiles.mesh.caps import with_fair_caps
 from surfrec.tiles.mesh.dropped import DroppedPoints
@@ -35,33 +35,50 @@ _ROWS: dict[str, tuple] = {
 }
 
 
+class Joining(NamedTuple):
+    """How the parts are to be joined.
+
+    Attributes:
+        frame: the coordinates that the parts are in.
+        cells: the leaves that they were meshed in.
+        kinds: the names and kinds of their attributes.
+        closed: whether the whole must be watertight.
+        streamed: whether the whole stays in files. Otherwise it is mapped into memory.
+        part_bytes: the most memory that the work on one part takes.
+    """
+
+    frame: Frame
+    cells: Cells
+    kinds: Kinds
+    closed: bool
+    streamed: bool
+    part_bytes: float
+
+
 class _Written(NamedTuple):
     """A part of the whole mesh.
 
     Attributes:
-        counts: the rows in each of its files.
-        topology: with the volume taken from the frame's origin.
-        rim: its (k, 2) boundary edges, numbered in the whole mesh.
-        distances, dropped: of the wall points and the dropped points that it was asked about.
+        counts: the number of rows in each of its files.
+        topology: its own, with the volume taken from the frame's origin.
+        boundary: its (k, 2) int64 boundary edges, with vertices numbered as in the whole mesh.
+        distances, dropped: the distances to it of the wall points and dropped points that it was asked about.
     """
 
     counts: dict[str, int]
     topology: Topology
-    rim: np.ndarray
+    boundary: np.ndarray
     distances: np.ndarray
     dropped: np.ndarray
 
 
 def assemble(
-    refs: list[ArchiveRef], dropped: DroppedPoints, workspace: Workspace, each: float, frame: Frame,
-    cells: Cells, kinds: Kinds, *, closed: bool, streamed: bool,
-) -> Extraction:  # fmt: skip
-    """The whole mesh in files beside its parts, mapped into memory unless `streamed`.
-
-    One part takes `each` bytes. The mesh has no units yet.
-    """
+    refs: list[ArchiveRef], dropped: DroppedPoints, workspace: Workspace, joining: Joining
+) -> Extraction:
+    """The whole mesh, in files beside the parts that `refs` name. It has no units yet."""
+    frame, cells, kinds, closed, streamed, each = joining
     progress("joining")
-    (shares, pieces, strays), cell = match(refs), cells.widest
+    (shares, pieces, fragments), cell = match(refs), cells.widest
     if closed:
         shares = with_fair_caps(shares, workspace.resources.spare())
     wall_points = WallPoints(refs, cell)
@@ -85,7 +102,7 @@ def assemble(
     every = combine(used, dropped.settled(near, [part.dropped for part in parts]))
     distance, distance_all = distance_of(used, frame.scale), distance_of(every, frame.scale)
     headers = [ref.header() for ref in refs]
-    repairs = np.sum([Repairs(strays), *(header["repairs"] for header in headers)], axis=0)
+    repairs = np.sum([Repairs(fragments), *(header["repairs"] for header in headers)], axis=0)
     notes = Repairs(*repairs.tolist()).notes()
     notes += [f"one dropped point in {dropped.step} was measured"] * (dropped.step > 1)
     notes += [SAMPLED_NOTE] * any(header["sampled"] for header in headers)
@@ -104,7 +121,7 @@ def _write_part(frame: Frame, job: tuple[Share, Query, np.ndarray]) -> _Written:
         arrays = {name: archive.read(name) for name in names}
         label, shared = archive.read("label"), archive.read("shared")
     vertices, faces = arrays["vertices"], arrays.pop("faces")
-    vertices[share.placed] = share.positions  # of two places for one vertex, the last counts
+    vertices[share.placed] = share.positions  # a vertex that is listed twice takes the later position
     if not share.kept.all():
         faces = faces[share.kept[label[faces[:, 0]]]]
     new = written(label, shared, share.kept, share.owned)
@@ -117,17 +134,17 @@ def _write_part(frame: Frame, job: tuple[Share, Query, np.ndarray]) -> _Written:
     for name in counts:
         with replacing(_file(share, name)) as file:
             file.write(np.ascontiguousarray(arrays.pop(name), _ROWS.get(name, [np.int32])[0]).data)
-    found, rim = _checked(vertices * np.float64(frame.scale), faces)
+    found, boundary = _checked(vertices * np.float64(frame.scale), faces)
     far = TriangleTree(vertices, faces).nearest(dropped)[0] if len(dropped) else np.empty(0, np.float32)
-    return _Written(counts, found, number[rim].astype(np.int64), query.distances(vertices, faces), far)
+    return _Written(counts, found, number[boundary].astype(np.int64), query.distances(vertices, faces), far)
 
 
 def _checked(vertices: np.ndarray, faces: np.ndarray) -> tuple[Topology, np.ndarray]:
     """A part's topology and its boundary edges."""
     found = topology(vertices, faces)
     outer = on_boundary(faces, len(vertices))
-    rim = faces[touching(faces, outer)].astype(np.int64)
-    edges = np.c_[rim.ravel(), rim[:, [1, 2, 0]].ravel()]
+    beside = faces[touching(faces, outer)].astype(np.int64)
+    edges = np.c_[beside.ravel(), beside[:, [1, 2, 0]].ravel()]
     edges = unpaired(edges[outer[edges].all(axis=1)])
     # `topology` measures volume from the first vertex; the boundary gives the change of origin.
     area_vector = np.cross(vertices[edges[:, 0]], vertices[edges[:, 1]]).sum(axis=0) / 2
@@ -135,10 +152,10 @@ def _checked(vertices: np.ndarray, faces: np.ndarray) -> tuple[Topology, np.ndar
 
 
 def _joined(parts: list[_Written], vertices: int, faces: int, pieces: int) -> Topology:
-    """The whole mesh's topology, from its parts' and from their boundary edges, which seams must cancel."""
-    rims = np.concatenate([part.rim for part in parts])
-    repeated = len(rims) - len(np.unique(rims[:, 0] << 32 | rims[:, 1]))
-    boundary = unpaired(rims)
+    """The whole mesh's topology, from its parts'. Along a seam, their boundary edges pair up and cancel."""
+    edges = np.concatenate([part.boundary for part in parts])
+    repeated = len(edges) - len(np.unique(edges[:, 0] << 32 | edges[:, 1]))
+    boundary = unpaired(edges)
     tails, ends = np.unique(boundary, return_inverse=True)
     ends = ends.reshape(-1, 2)
     pinched = len(boundary) - len(np.unique(boundary[:, 0]))

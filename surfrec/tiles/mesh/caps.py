@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from surfrec.geometry.halfedges import on_boundary
 from surfrec.meshing.finish import Refined
 from surfrec.meshing.history import History
 from surfrec.meshing.repair.fair import fair_caps, over_seams
-from surfrec.meshing.repair.trim import on_boundary
 from surfrec.meshing.repair.untangle import untangle
 from surfrec.model import parts
 from surfrec.tiles.mesh.seams import Share
 
-_BYTES = 250  # for each triangle being smoothed
+_BYTES = 250  # memory for each triangle being smoothed
 
 
 def pack_caps(mesh: Refined, points: np.ndarray) -> parts.Arrays:
-    """The triangles of a part that may belong to such a cap, as a mesh. `points` are its inputs."""
+    """The triangles of a part that may belong to such a cap, as a mesh. `points` are its (n, 3) inputs."""
     crossing = over_seams(mesh.faces, mesh.gaps, mesh.seams >= 0)
     used, faces = np.unique(mesh.faces[crossing], return_inverse=True)
     arrays = {
@@ -47,14 +47,14 @@ def with_fair_caps(shares: list[Share], memory: int) -> list[Share]:
     welded = joint[np.concatenate([part + start for part, start in zip(faces, starts, strict=False)])]
     welded, before = welded.astype(np.int32), np.concatenate(vertices)[first]
     after = before.copy()
-    rim = on_boundary(welded, len(first))
+    boundary = on_boundary(welded, len(first))
     fair_caps(
         after,
         welded,
-        np.where(rim, 0, np.concatenate(gaps)[first]),
+        np.where(boundary, 0, np.concatenate(gaps)[first]),
         *(np.concatenate(rows)[first] for rows in columns),
     )
-    after = untangle(History(after, []), after, before, welded, rim).tree.vertices
+    after = untangle(History(after, []), after, before, welded, boundary).tree.vertices
     moved = (after != before).any(axis=1)
     return [
         share._replace(
@@ -66,7 +66,7 @@ def with_fair_caps(shares: list[Share], memory: int) -> list[Share]:
 
 
 def _names(share: Share, used: np.ndarray, start: int) -> np.ndarray:
-    """A shared vertex's joint, and for any other a negative number of its own."""
+    """Keys to weld the `used` vertices by: a shared vertex's joint, or else a unique negative number."""
     names = -1 - start - np.arange(len(used))
     _, here, there = np.intersect1d(used, share.placed, assume_unique=True, return_indices=True)
     names[here] = share.joints[there]

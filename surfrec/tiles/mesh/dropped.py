@@ -13,12 +13,12 @@ from surfrec.tiles.mesh.seams import Share
 from surfrec.tiles.mesh.tally import tally
 from surfrec.tiles.store import ArchiveRef
 
-_MOST = 300_000  # points; of more, an even sample is measured
-_LANDMARKS = 500  # vertices of each part. The nearest of them bounds a point's distance
+_MOST = 300_000  # the most dropped points to measure; of more, an even sample is taken
+_LANDMARKS = 500  # vertices taken from each part; the nearest of them bounds a point's distance to the mesh
 
 
 class DroppedPoints:
-    """The dropped points of every tile. `count` says how many there are."""
+    """The dropped points of every tile. Of the `count`, one in `step` is in the (k, 3) `points`."""
 
     def __init__(self, tiles: Sequence[ArchiveRef], count: int, frame: Frame) -> None:
         self.step, found = count // _MOST + 1, [np.empty((0, 3), np.float32)]

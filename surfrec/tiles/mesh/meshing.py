@@ -25,7 +25,7 @@ from surfrec.meshing.sizing import Cells
 from surfrec.model import parts
 from surfrec.model.implicit import ImplicitModel
 from surfrec.tiles.layout import Tile, within
-from surfrec.tiles.mesh.assemble import assemble
+from surfrec.tiles.mesh.assemble import Joining, assemble
 from surfrec.tiles.mesh.caps import pack_caps
 from surfrec.tiles.mesh.dropped import DroppedPoints
 from surfrec.tiles.mesh.surroundings import surroundings
@@ -33,8 +33,8 @@ from surfrec.tiles.mesh.wall_points import pack_distances
 from surfrec.tiles.run.workspace import Workspace
 from surfrec.tiles.store import ArchiveRef, Fitted
 
-_FIELD_BYTES = 400  # in memory, for each point of a mean tile; the fullest has up to 1.6 times as many
-DISK_BYTES = 50  # for each triangle: once in a part, and once in the joined mesh
+_FIELD_BYTES = 400  # memory for each point of a mean tile, allowing for the fullest having 1.6 times as many
+DISK_BYTES = 50  # disk space for each triangle: once in a part, and once in the joined mesh
 
 
 class Tiled(Protocol):
@@ -87,17 +87,8 @@ def mesh_tiles(surface: Tiled, cells: Cells, usual: float, options: MeshOptions)
         raise no_surface(cell, usual)
     count = sum(info.dropped.values()) - info.dropped.get("not finite", 0)
     dropped = DroppedPoints([fitted.ref for fitted in surface.tiles], count, frame)
-    result = assemble(
-        refs,
-        dropped,
-        workspace,
-        each,
-        frame,
-        cells,
-        info.attributes,
-        closed=closed,
-        streamed=options.streamed,
-    )
+    joining = Joining(frame, cells, info.attributes, closed, options.streamed, each)
+    result = assemble(refs, dropped, workspace, joining)
     return replace(result, mesh=replace(result.mesh, units=info.units, crs=info.crs))
 
 
@@ -118,7 +109,10 @@ def _cells_of(tile: Tile, cells: Cells) -> Grid:
 
 
 def _mesh_part(plan: _MeshPlan, job: tuple[int, np.ndarray | None, Path]) -> list[np.ndarray]:
-    """Mesh from the seed cells, or from the tile's samples, unless that is done. Returns its exits."""
+    """Mesh a part from seed cells, or else from the tile's samples, unless its file exists already.
+
+    Returns the `border` and `onward` cell keys at which the surface leaves the tile, as in `Piece`.
+    """
     number, seeds, path = job
     if not path.exists():
         write_archive(path, *_meshed(plan, number, seeds))
@@ -181,7 +175,10 @@ def _meshed(plan: _MeshPlan, number: int, seeds: np.ndarray | None) -> tuple[dic
 
 
 def _seeds(points: np.ndarray, grid: Grid, tree: Octree, cell: float) -> np.ndarray:
-    """The samples' leaves, and all round those near a wall, where the surface may dip in from next door."""
+    """The cell keys of the leaves that hold the (n, 3) samples, and of all leaves round those near a wall.
+
+    There the surface may dip in from the next tile without passing through a sample's leaf.
+    """
     by_wall = points.compress(~within(points, grid.walls(), -2 * cell), axis=0)
     around = np.empty(0, np.int64)
     for step in np.array(list(product((-1, 0, 1), repeat=3)), np.float32) * np.float32(cell):

@@ -49,8 +49,8 @@ class FileRows:
     def mapped(self, folder: Path) -> np.ndarray:
         """Move the rows into one file, and give an ordinary array whose pages are read as they are used.
 
-        The file goes when the array does, on Windows too, which cannot delete one that is mapped. Changing
-        the array leaves it alone.
+        The file is temporary, so it is deleted with the array even on Windows, which cannot otherwise delete
+        a mapped file. Changing the array does not change the file.
         """
         with tempfile.TemporaryFile(dir=folder, prefix=".surfrec-mesh-") as whole:
             for part in self._paths:

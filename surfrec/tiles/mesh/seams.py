@@ -14,13 +14,14 @@ class Share(NamedTuple):
     """What one part needs to know of the others.
 
     Attributes:
-        ref: where the part is.
-        kept: whether each of its pieces is supported once joined with the others.
+        ref: where the part is stored. It has p pieces, and s vertices that other parts have too.
+        kept: (p,) bool, whether enough points support each piece once it is joined with the others.
         start: the number, in the whole mesh, of the first vertex that it writes.
-        owned: for each shared vertex, whether this is the first copy, which is the one written.
-        joints: likewise, what it has in common with its other copies and with no other vertex.
-        numbers: of the first copies, in the whole mesh. Those of pieces that are not kept mean nothing.
-        placed, positions: vertices whose position is decided elsewhere, the shared ones first; and where.
+        owned: (s,) bool, whether this part has the first copy of a shared vertex, which is the one written.
+        joints: (s,) a number that all copies of a shared vertex have, and no other vertex.
+        numbers: (s,) each shared vertex's number in the whole mesh; meaningless if its piece is not kept.
+        placed: (k,) the vertices whose position is decided outside this part, starting with the shared ones.
+        positions: (k, 3) float32, where those go.
     """
 
     ref: ArchiveRef
@@ -34,14 +35,14 @@ class Share(NamedTuple):
 
 
 def written(label: np.ndarray, shared: np.ndarray, kept: np.ndarray, owned: np.ndarray) -> np.ndarray:
-    """Which of a part's vertices it writes, given the piece of each and the indices of the shared ones."""
+    """(n,) bool: the vertices that a part writes, given their (n,) pieces and the (s,) shared ones."""
     new = kept[label]
     new[shared[~owned]] = False
     return new
 
 
 def match(refs: list[ArchiveRef]) -> tuple[list[Share], int, int]:
-    """The share of each part that keeps anything, and how many joined pieces are kept and are not."""
+    """The `Share` of each part that keeps anything, and the numbers of joined pieces kept and dropped."""
     names = ("seams", "shared", "shared_label", "shared_vertices", "sizes", "supporters")
     keys, shared, labels, positions, sizes, supporters = zip(*(ref.read(*names) for ref in refs), strict=True)
     starts, cuts = np.cumsum([0, *map(len, sizes)]), np.cumsum([len(part) for part in keys])[:-1]
@@ -50,13 +51,13 @@ def match(refs: list[ArchiveRef]) -> tuple[list[Share], int, int]:
     original, alone = first[joint], np.arange(starts[-1])
     links = np.c_[np.r_[label, alone], np.r_[label[original], alone]]
     piece, count = label_parts(links[:, [0, 1, 1]].astype(np.int32), starts[-1])
-    stray = unsupported(*(np.bincount(piece, np.concatenate(counts)) for counts in (supporters, sizes)))
-    kept, owned = np.split(~stray[piece], starts[1:-1]), np.split(original == np.arange(len(joint)), cuts)
+    dropped = unsupported(*(np.bincount(piece, np.concatenate(counts)) for counts in (supporters, sizes)))
+    kept, owned = np.split(~dropped[piece], starts[1:-1]), np.split(original == np.arange(len(joint)), cuts)
     firsts, numbers = _numbered(refs, kept, owned)
     agreed = [np.split(np.concatenate(column)[original], cuts) for column in (numbers, positions)]
     shares = map(Share, refs, kept, firsts, owned, np.split(joint, cuts), agreed[0], shared, agreed[1])
-    strays = int(np.count_nonzero(stray))
-    return [share for share in shares if share.kept.any()], count - strays, strays
+    fragments = int(np.count_nonzero(dropped))
+    return [share for share in shares if share.kept.any()], count - fragments, fragments
 
 
 def _numbered(

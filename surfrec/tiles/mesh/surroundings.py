@@ -1,7 +1,7 @@
 """Reading what the mesh of one tile's cells depends on, from it and from the rims of its neighbours.
 
-What is far finer than a cell is left out, so that no cell holds much. Each such choice depends only on the
-patch or point itself, so every task that reads it chooses alike.
+Patches and points that are far finer than a cell are left out, to bound the memory. Whether one is left out
+depends only on that patch or point, so every task that reads it chooses alike.
 """
 
 from collections.abc import Sequence
@@ -20,13 +20,13 @@ from surfrec.tiles.blend import TiledField
 from surfrec.tiles.layout import meets
 from surfrec.tiles.store import ArchiveRef, Contents, Fitted, rows_of, stacked
 
-_PAD = 2.5  # of the widest leaves, from within which a sample can split a leaf at a tile's wall
-_FINEST = 4  # patch radii, or k-NN radii, to a cell: about nine spacings
+_PAD = 2.5  # a sample up to this many of the widest leaves beyond a wall can split a leaf at the wall
+_FINEST = 4  # detail is left out where a cell is over this many patch or k-NN radii: about nine spacings
 _PRIMES = np.array([0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35], np.uint32)
 
 
 class Surroundings(NamedTuple):
-    """`weights` are how many of the input's points each of `inputs` stands for."""
+    """What a part is meshed from. The (n,) `weights` say how many points each of `inputs` stands for."""
 
     field: TiledField
     surfels: Surfels
@@ -69,12 +69,12 @@ def _coarsened(level: Level, cell: float) -> Level:
 
 
 def _span(surfels: Surfels) -> np.ndarray:
-    """The k-NN radius that each sample's area implies. Its own is widened beside sparse ones."""
+    """(n,): the k-NN radius that each sample's area implies. Its own is widened beside sparse samples."""
     return np.float32(2.25) * np.sqrt(surfels.areas)
 
 
 def _weights(knn_radius: np.ndarray, cell: float) -> np.ndarray:
-    """One in how many points of each k-NN radius is kept."""
+    """(n,): a point with each of these k-NN radii is kept with a chance of one in this many."""
     return np.maximum(np.float32(cell / _FINEST) / np.maximum(knn_radius, np.float32(1e-6 * cell)), 1) ** 2
 
 

@@ -10,7 +10,10 @@ _PER_OCTAVE, _LOWEST, _OCTAVES = 128, -40, 64
 
 
 def tally(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The maximum, the sum and the sum of squares, then a histogram of the logarithms; all weighted."""
+    """Summarise (n,) distances with (n,) weights in one array, which `combine` can add to another.
+
+    It holds the maximum, the weighted sum and sum of squares, and then a histogram of the logarithms.
+    """
     bins = (np.log2(np.maximum(distances, 2.0**_LOWEST)) - _LOWEST) * _PER_OCTAVE
     counts = np.bincount(
         bins.astype(np.int64).clip(0, _OCTAVES * _PER_OCTAVE - 1), weights, minlength=_OCTAVES * _PER_OCTAVE
@@ -28,7 +31,7 @@ def combine(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def distance_of(figures: np.ndarray, scale: float) -> Distance:
-    """The 95th percentile is its bin's upper edge, at most 0.6% above the true one."""
+    """A tally's figures, times `scale`. The 95th percentile is its bin's upper edge, at most 0.6% high."""
     (largest, total, squares), counts = figures[:3], np.cumsum(figures[3:])
     count = max(counts[-1], 1)
     p95 = min(2 ** ((np.searchsorted(counts, 0.95 * count) + 1) / _PER_OCTAVE + _LOWEST), largest)

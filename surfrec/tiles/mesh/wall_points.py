@@ -14,12 +14,18 @@ from surfrec.tiles.layout import within
 from surfrec.tiles.mesh.tally import tally
 from surfrec.tiles.store import ArchiveRef
 
-_SLACK = 0.25  # cells by which a part's vertices pass its walls
+_SLACK = 0.25  # a part's vertices may lie this many cells beyond its walls
 _COLUMNS = ("points", "distances", "weights", "at_seam")
 
 
 class Query(NamedTuple):
-    """Points to measure to a part, their numbers among the wall points, and a box to leave out."""
+    """The wall points that are to be measured to one part.
+
+    Attributes:
+        points: (k, 3) float32.
+        numbers: (k,) their indices among all wall points.
+        core: a (2, 3) box so deep inside the part that no triangle within it can be nearest.
+    """
 
     points: np.ndarray
     numbers: np.ndarray
@@ -40,7 +46,7 @@ def pack_distances(
     grid: Grid,
     cell: float,
 ) -> parts.Arrays:
-    """The tally of the points that are surely nearest to the part that `grid` limits, and the others.
+    """Tally the (n, 3) points that are surely nearest to the part inside `grid`, and store the others.
 
     A point is `at_seam` if its triangle has a shared vertex, which may move when the parts are joined.
     """
@@ -56,7 +62,7 @@ def pack_distances(
 
 
 class WallPoints:
-    """Every part's points that are nearer to a wall than to its triangles, or whose triangle is at one."""
+    """Every part's points that are nearer to a wall than to its triangles, or whose triangle is on a seam."""
 
     def __init__(self, refs: Sequence[ArchiveRef], cell: float) -> None:
         names = [f"by_wall/{name}" for name in _COLUMNS]

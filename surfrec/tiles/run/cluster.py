@@ -19,7 +19,7 @@ _PATIENCE = 10  # seconds to wait for a scheduler, or for a worker to join it
 
 
 class Cluster:
-    """A caller's `distributed.Client`, or one of its own for an address."""
+    """A connection to Dask. `scheduler` is the caller's `distributed.Client`, or an address to connect to."""
 
     def __init__(self, scheduler: Any) -> None:
         try:
@@ -104,7 +104,7 @@ def _version() -> str:
 
 
 def _on_worker(task: Callable[..., Result], shared: Any, job: Any) -> Result:
-    # Dask has glibc hand every large block straight back, and faulting those in again is a sixth of a task.
+    # Dask sets glibc to return every large block at once. Faulting those in again would be a sixth of a task.
     call_glibc("mallopt", _MMAP_THRESHOLD, 32 << 20)
     call_glibc("mallopt", _TRIM_THRESHOLD, 128 << 20)
     return run_task(task, shared, job, 1)  # a worker runs as many tasks at once as it has threads

@@ -31,7 +31,7 @@ def run_here(
 
 
 def run_task(task: Callable[..., Result], shared: Any, job: Any, threads: int) -> Result:
-    """One task, after which glibc is asked for the free pages that it would keep until the next."""
+    """Run one task, and then have glibc return its free pages to the system."""
     with using_threads(threads), watched_by(None):
         result = task(shared, job)
     call_glibc("malloc_trim", 0)

@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 
 
 class Workspace:
-    """Runs tasks here or on Dask. Its folder goes when it does, unless a failed run can resume from it.
+    """Runs tasks here or on Dask. Its folder is deleted with it, unless a failed run can resume from there.
 
     In a work directory the folder is named after `identity`, so that only the same run finds it.
     """
@@ -41,7 +41,7 @@ class Workspace:
 
     @property
     def folder(self) -> Path:
-        """Made on first use."""
+        """The folder for the tiles' files, which is made on first use."""
         if self._folder is None:
             try:
                 self._folder = self._claim().resolve()
@@ -80,7 +80,7 @@ class Workspace:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """On a failure inside the block, keep a work directory's tiles to resume from, unless it is full."""
+        """If the block fails, keep a work directory's tiles to resume from, unless the disk is full."""
         try:
             yield
         except BaseException as error:
@@ -117,8 +117,8 @@ def _run_all(closers: list[Callable[[], Any]]) -> None:
 
 
 def _remove(folder: Path, lock: IO[bytes] | None) -> None:
-    """Rename it first, so that a task still running on a worker cannot add to it."""
-    if lock and sys.platform == "win32":  # which neither renames nor removes a folder with an open file
+    """Delete a folder. It is renamed first, so that a task still running on a worker cannot add to it."""
+    if lock and sys.platform == "win32":  # Windows cannot rename or remove a folder with an open file
         lock.close()
     with suppress(OSError):
         folder = folder.rename(folder.with_name(f"surfrec-tiles-{os.urandom(4).hex()}"))
@@ -135,7 +135,7 @@ def _drop_damaged(folder: Path) -> None:
 
 
 def _lock(folder: Path) -> IO[bytes] | None:
-    """An open file that keeps other runs out until it is closed or its process ends; None if one is in."""
+    """A locked file that keeps other runs out of the folder while it is open; None if one holds it now."""
     file = open(folder / "lock", "ab")  # noqa: SIM115
     try:
         if sys.platform == "win32":

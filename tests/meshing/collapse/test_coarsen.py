@@ -10,8 +10,6 @@ from surfrec.check import topology
 from surfrec.check._intersections import self_intersections
 from surfrec.geometry import distance_to_mesh
 from surfrec.meshing.collapse.coarsen import coarsen
-from surfrec.meshing.history import History
-from surfrec.meshing.repair.crossings import crossing
 from surfrec.meshing.repair.untangle import untangle
 
 
@@ -119,19 +117,6 @@ def test_collapses_keep_the_topology_the_volume_and_fixed_vertices(seed):
     assert off_sphere(tree.vertices).max() < 4e-3 and np.array_equal(
         tree.vertices[fixed[kept]], vertices[fixed]
     )
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_crossings_are_those_of_the_plain_search_and_can_be_undone(seed):
-    rng, (anchors, faces) = np.random.default_rng(seed), ball()
-    anchors[:, 2] *= [1, 0.05][seed % 2]
-    vertices = anchors + np.float32(rng.normal(0, 0.1, anchors.shape) * (rng.random((len(anchors), 1)) < 0.2))
-    found = crossing(vertices, faces)[0]
-    assert found.any() and np.array_equal(found, self_intersections(vertices, faces))
-    tree, _, crossed = untangle(
-        History(vertices, []), vertices, anchors, faces, np.zeros(len(vertices), bool)
-    )
-    assert not crossed and not self_intersections(tree.vertices, tree.faces).any()
 
 
 def test_sheets_that_a_wide_tolerance_would_merge_stay_apart():

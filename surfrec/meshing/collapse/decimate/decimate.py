@@ -10,15 +10,15 @@ from surfrec.errors import SurfrecError
 from surfrec.geometry import distance_to_mesh
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.search.moving_boxes import Tree, empty_boxes, refit, split_order
-from surfrec.meshing.collapse.decimate.adjacency import faces_across, renumbered
 from surfrec.meshing.collapse.decimate.collapse import collapse_edges
 from surfrec.meshing.collapse.decimate.repair import Outcome, certify, untangle
-from surfrec.meshing.collapse.decimate.working import WorkingMesh
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh
+from surfrec.meshing.collapse.decimate.working import WorkingMesh, renumbered
 from surfrec.meshing.history import History
 
-_AIM = 0.9  # collapses look only at samples, so they leave a little room for the points in between
-_SETBACK = 1.05  # collapsing starts again if certifying multiplies the faces by more than this
-_RETRIES = 0.95, 0.9  # of the first aim: lower, so that the same collapses are not made again
+_AIM = 0.9  # collapses aim at this share of the limit, because they measure only samples of the surface
+_SETBACK = 1.05  # collapse again if proving the bound multiplies the number of faces by more than this
+_RETRIES = 0.95, 0.9  # each retry lowers the aim to this share, so that it does not repeat the same collapses
 
 
 def simplify(mesh: MeshData, max_faces: int | None, max_deviation: float | None) -> MeshData:
@@ -54,7 +54,7 @@ def decimate(mesh: MeshData, target: int, limit: float) -> MeshData:
             f"allow at least {200 * rounding:.0e}"
         )
     original, numbers = _in_spatial_order(points, faces.astype(np.int32, copy=False))
-    places, merged, deviation = _reduce(original, target, limit, rounding)
+    places, merged, deviation = _reduce(IndexedMesh.of(original), target, limit, rounding)
 
     used = np.flatnonzero(np.bincount(merged.ravel()))
     used = used[np.argsort(numbers[used])]  # the input's order, so that the parts keep theirs
@@ -95,41 +95,40 @@ def _in_spatial_order(points: np.ndarray, faces: np.ndarray) -> tuple[Tree, np.n
 
 
 def _reduce(
-    original: Tree, target: int, limit: float, rounding: float
+    original: IndexedMesh, target: int, limit: float, rounding: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The points, faces and certified deviation of the smallest mesh found."""
-    across = faces_across(original.faces, len(original.points))
-    history, outcome = _collapse(original, across, target, _AIM * limit)
-    faces, deviation = certify(original, across, history, outcome, limit, rounding)
+    """The (n, 3) points, (k, 3) faces and certified deviation of the smallest mesh found."""
+    history, outcome = _collapse(original, target, _AIM * limit)
+    faces, deviation = certify(original, history, outcome, limit, rounding)
     results = [(history.points, faces, deviation)]
     # In a thin wall, each restored triangle crosses the other side, so one undoing can spread a long way.
     for share in _RETRIES:
         if len(faces) <= max(target, _SETBACK * len(outcome.tree.faces)):
             break
-        history, outcome = _resume(original, across, history, target, share * _AIM * limit)
-        faces, deviation = certify(original, across, history, outcome, limit, rounding)
+        history, outcome = _resume(original, history, target, share * _AIM * limit)
+        faces, deviation = certify(original, history, outcome, limit, rounding)
         results.append((history.points, faces, deviation))
     return min(results, key=lambda result: len(result[1]))
 
 
-def _collapse(original: Tree, across: np.ndarray, target: int, tolerance: float) -> tuple[History, Outcome]:
+def _collapse(original: IndexedMesh, target: int, tolerance: float) -> tuple[History, Outcome]:
     """Collapse edges, leaving no new intersections.
 
     Few collapses make a part cross itself, and testing each would take most of the time. So only the result
-    is tested. Where it fails, collapses are taken back and the work goes on with each one tested.
+    is tested. Where it fails, collapses are undone and the work goes on with each one tested.
     """
-    records = collapse_edges(WorkingMesh(original, across, None, guarded=False), target, tolerance)
-    history = History(original.points, records)
-    hopeful = Outcome(original, history)
-    if untangle(original, history, hopeful) is hopeful:
-        return history, hopeful
-    return _resume(original, across, history, target, tolerance)
+    records = collapse_edges(WorkingMesh(original, None, guarded=False), target, tolerance)
+    history = History(original.tree.points, records)
+    untested = Outcome(original.tree, history)
+    if untangle(original.tree, history, untested) is untested:
+        return history, untested
+    return _resume(original, history, target, tolerance)
 
 
 def _resume(
-    original: Tree, across: np.ndarray, history: History, target: int, tolerance: float
+    original: IndexedMesh, history: History, target: int, tolerance: float
 ) -> tuple[History, Outcome]:
     """Go on from the collapses still in force, testing each new one for intersections."""
-    records = collapse_edges(WorkingMesh(original, across, history, guarded=True), target, tolerance)
-    history = History(original.points, [history.standing(), *records])
-    return history, Outcome(original, history)
+    records = collapse_edges(WorkingMesh(original, history, guarded=True), target, tolerance)
+    history = History(original.tree.points, [history.standing(), *records])
+    return history, Outcome(original.tree, history)

@@ -6,6 +6,7 @@ is close enough to a single triangle. Most pieces need no cutting, because `proj
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,48 +15,56 @@ from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.search.moving_boxes import Tree, box_of, nearest_face, next_face
 from surfrec.geometry.single_triangles import Triangle, normal_of, span, squared_distance, triangle_at
 from surfrec.geometry.vectors import Vector, along, cross, dot, minus, row
-from surfrec.meshing.collapse.decimate.adjacency import faces_across, walk
-from surfrec.meshing.collapse.decimate.projection import VISITS, height_bound
+from surfrec.meshing.collapse.decimate.projection import Visits, height_bound
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh, walk
 
-SLACK = 0.01  # how far above the true distance a bound may be left
-_DEPTH = 256
-_RANGES = 64  # enough to share out evenly, although a few faces take most of the time
+SLACK = 0.01  # a bound may exceed the true distance by this share of it
+_DEPTH = 256  # the most pieces that wait on the stack
+_RANGES = 64  # tasks for the threads; many, because a few faces take most of the time
 
 
-def distance_bounds(
-    points: np.ndarray, faces: np.ndarray, target: Tree, floor: float, across: np.ndarray | None = None
-) -> np.ndarray:
-    """For each face, a distance from `target` that none of its points exceeds.
+class _Stack(NamedTuple):
+    """The pieces of a triangle that still need a bound.
+
+    Attributes:
+        corners: (3 _DEPTH, 3) float64, three rows for each piece.
+        guesses: (_DEPTH,) int64, a face of the target near each piece.
+    """
+
+    corners: np.ndarray
+    guesses: np.ndarray
+
+
+def distance_bounds(points: np.ndarray, faces: np.ndarray, target: IndexedMesh, floor: float) -> np.ndarray:
+    """(m,) float64: for each of (m, 3) `faces`, a distance from `target` that none of its points exceeds.
 
     A bound is refined until it is at most `floor`, which must be above rounding error, or within
-    `SLACK` of the truth. `across` is the target's adjacency, if it is known already.
+    `SLACK` of the truth.
     """
     bounds = np.empty(len(faces))
-    if across is None:
-        across = faces_across(target.faces, len(target.points))
 
     def bound_range(start: int, stop: int) -> None:
-        stack = np.empty((3 * _DEPTH, 3)), np.empty(_DEPTH, np.int64)
-        visits = np.empty(VISITS + 3, np.int64), np.zeros(VISITS, np.int64)
-        _bound(points, faces[start:stop], *target, across, floor, *stack, *visits, bounds[start:stop])
+        stack = _Stack(np.empty((3 * _DEPTH, 3)), np.empty(_DEPTH, np.int64))
+        _bound(points, faces[start:stop], target, floor, stack, Visits.empty(), bounds[start:stop])
 
     in_ranges(bound_range, len(faces), step=max(16, len(faces) // _RANGES))
     return bounds
 
 
 @inlined
-def _push(pieces: np.ndarray, guesses: np.ndarray, top: int, piece: Triangle, guess: int) -> int:
-    for corner in range(3):
-        pieces[3 * top + corner, 0], pieces[3 * top + corner, 1], pieces[3 * top + corner, 2] = piece[corner]
+def _push(stack: _Stack, top: int, piece: Triangle, guess: int) -> int:
+    corners, guesses = stack
+    for k in range(3):
+        corners[3 * top + k, 0], corners[3 * top + k, 1], corners[3 * top + k, 2] = piece[k]
     guesses[top] = guess
     return top + 1
 
 
 @inlined
 def _cut(piece: Triangle, beneath: Triangle, corner: int, margin: float) -> Vector:
-    """The corners' heights over a wall that stands on an edge of `beneath` and shuts out `corner`.
+    """The signed distances of a piece's corners from a plane that separates `corner` from `beneath`.
 
-    All are zero when no such wall cuts the piece by more than `margin`.
+    The plane stands upright on an edge of `beneath`. All are zero if none cuts the piece by over `margin`.
     """
     normal, best = normal_of(beneath), (0.0, 0.0, 0.0)
     for side in range(3):
@@ -71,28 +80,25 @@ def _cut(piece: Triangle, beneath: Triangle, corner: int, margin: float) -> Vect
 
 @native
 def _bound(
-    points: np.ndarray, faces: np.ndarray, target_points: np.ndarray, target_faces: np.ndarray,
-    boxes: np.ndarray, order: np.ndarray, across: np.ndarray, floor: float, pieces: np.ndarray,
-    guesses: np.ndarray, queue: np.ndarray, seen: np.ndarray, bounds: np.ndarray,
+    points: np.ndarray, faces: np.ndarray, mesh: IndexedMesh, floor: float, stack: _Stack, visits: Visits,
+    bounds: np.ndarray,
 ) -> None:  # fmt: skip
-    target = Tree(target_points, target_faces, boxes, order)
+    target, (pieces, guesses) = mesh.tree, stack
     under, stamp = np.int64(0), 0
     for face in range(len(faces)):
-        top = _push(pieces, guesses, 0, triangle_at(points, row(faces, face)), under)
+        top = _push(stack, 0, triangle_at(points, row(faces, face)), under)
         enough, bound = floor, 0.0
         while top:
             top -= 1
             piece = a, b, c = triangle_at(pieces, (3 * top, 3 * top + 1, 3 * top + 2))
             sides = minus(b, a), minus(c, b), minus(a, c)
             centre = along(a, minus(sides[0], sides[2]), 1 / 3)
-            squared, under = walk(target_points, target_faces, across, centre, guesses[top])
+            squared, under = walk(mesh, centre, guesses[top])
             if squared > enough * enough:
                 squared, under = nearest_face(target, centre, under, 0.0)
             if squared <= enough * enough:
                 stamp += 1
-                upper = height_bound(
-                    piece, target_points, target_faces, across, under, enough, queue, seen, stamp
-                )
+                upper = height_bound(piece, mesh, under, enough, visits, stamp)
                 if upper <= enough:
                     bound = max(bound, upper)
                     continue
@@ -101,7 +107,7 @@ def _bound(
             spare = enough - radius
             squared, under = nearest_face(target, centre, under, spare * spare if spare > 0 else 0.0)
             distance = math.sqrt(squared)
-            beneath = triangle_at(target_points, row(target_faces, under))
+            beneath = triangle_at(target.points, row(target.faces, under))
             squares = squared_distance(a, beneath), squared_distance(b, beneath), squared_distance(c, beneath)
             upper = min(math.sqrt(span(*squares)[1]), distance + radius)
             if upper > enough:
@@ -112,7 +118,7 @@ def _bound(
 
             worst = 0 if squares[0] == span(*squares)[1] else 1 if squares[1] >= squares[2] else 2
             heights, normal = (0.0, 0.0, 0.0), normal_of(beneath)
-            # Walls shave too little off a piece that is much larger than the triangle beneath it.
+            # A piece that is much larger than the triangle beneath it is halved: `_cut` would trim little.
             if dot(normal_of(piece), normal_of(piece)) < 16 * dot(normal, normal):
                 heights = _cut(piece, beneath, worst, SLACK * enough)
             if heights[worst] > 0:
@@ -121,26 +127,23 @@ def _bound(
                 j, k = (i + 1) % 3, (i + 2) % 3
                 left = along(piece[i], sides[i], heights[i] / (heights[i] - heights[j]))
                 right = along(piece[k], sides[k], heights[k] / (heights[k] - heights[i]))
-                top = _push(pieces, guesses, top, (piece[i], left, right), under)
-                top = _push(pieces, guesses, top, (left, piece[j], right), under)
-                top = _push(pieces, guesses, top, (piece[j], piece[k], right), under)
+                top = _push(stack, top, (piece[i], left, right), under)
+                top = _push(stack, top, (left, piece[j], right), under)
+                top = _push(stack, top, (piece[j], piece[k], right), under)
             else:
                 squared = nearest_face(target, piece[worst], under, enough * enough)[0]
                 if squared > enough * enough:
                     enough = (1 + SLACK) * math.sqrt(squared)
                 i = 0 if lengths[0] == span(*lengths)[1] else 1 if lengths[1] >= lengths[2] else 2
                 middle, apex = along(piece[i], sides[i], 0.5), piece[(i + 2) % 3]
-                top = _push(pieces, guesses, top, (piece[i], middle, apex), under)
-                top = _push(pieces, guesses, top, (middle, piece[(i + 1) % 3], apex), under)
+                top = _push(stack, top, (piece[i], middle, apex), under)
+                top = _push(stack, top, (middle, piece[(i + 1) % 3], apex), under)
         bounds[face] = bound
 
 
 @native
-def mark_near(
-    points: np.ndarray, faces: np.ndarray, tolerance: float, tree_points: np.ndarray, tree_faces: np.ndarray,
-    boxes: np.ndarray, near: np.ndarray,
-) -> None:  # fmt: skip
-    """Flag in `near` every face of a tree that may be within `tolerance` of one of `faces`."""
+def mark_near(points: np.ndarray, faces: np.ndarray, tolerance: float, tree: Tree, near: np.ndarray) -> None:
+    """Flag in `near` every face of the `tree` that may be within `tolerance` of one of `faces`."""
     for face in range(len(faces)):
         x0, y0, z0, x1, y1, z1 = box_of(triangle_at(points, row(faces, face)))
         box, found = (
@@ -148,7 +151,7 @@ def mark_near(
             -1,
         )
         while True:
-            found = next_face(tree_points, tree_faces, boxes, box, found)
+            found = next_face(tree.points, tree.faces, tree.boxes, box, found)
             if found < 0:
                 break
             near[found] = True

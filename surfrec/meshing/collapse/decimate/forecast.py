@@ -1,6 +1,6 @@
 """A quick forecast of the deviation that a collapse would leave, from a few points.
 
-`deviation.py` has the proof. Stars and fans are as in `guards.py`.
+It only guides the collapses. `deviation.py` proves the bound afterwards.
 """
 
 import math
@@ -9,36 +9,35 @@ from typing import NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec.geometry.search.moving_boxes import Tree
+from surfrec.geometry.halfedges import LinkedLists
 from surfrec.geometry.single_triangles import span, squared_distance
 from surfrec.geometry.vectors import Vector, along, cross, dot, minus, row
-from surfrec.meshing.collapse.decimate.adjacency import near_face
-from surfrec.meshing.collapse.decimate.guards import fan_triangle
+from surfrec.meshing.collapse.decimate.fan import Fan, fan_triangle
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh, near_face
 
-FAN_COLUMNS = 9  # of a fan triangle: the axes that give a point's two barycentric coordinates and its height
+AXES_COLUMNS = 9  # for each fan triangle, three axes that give a point's barycentric u and v and its height
 _SPOKE_STEPS = 8  # the most pieces that a new edge is cut into
 
 
-class VertexLists(NamedTuple):
-    """The original vertices, each filed under a current face that is within the tolerance of it.
+class Forecast(NamedTuple):
+    """What collapses are measured against. The n vertices of the original mesh serve as *samples*.
 
     Attributes:
-        first: each face's first sample, or -1.
-        following: each sample's successor under the same face, or -1.
-        moving: the face that `within_tolerance` would move each sample to.
-        start_face: a face of the original tree near each vertex.
+        original: the mesh before any collapse.
+        samples: for each current face, some samples that are within the tolerance of it.
+        moving: (n,) int32, the face that `within_tolerance` last chose for each sample.
     """
 
-    first: np.ndarray
-    following: np.ndarray
+    original: IndexedMesh
+    samples: LinkedLists
     moving: np.ndarray
-    start_face: np.ndarray
 
 
 @inlined
-def _set_axes(points: np.ndarray, star: np.ndarray, fan: int, place: Vector, axes: np.ndarray) -> None:
-    for index in range(fan):
-        one, two = minus(row(points, star[index, 1]), place), minus(row(points, star[index, 2]), place)
+def _set_axes(points: np.ndarray, fan: Fan, axes: np.ndarray) -> None:
+    for index in range(fan.kept):
+        place, p, q = fan_triangle(points, fan, index)
+        one, two = minus(p, place), minus(q, place)
         normal = cross(one, two)
         scale = 1 / dot(normal, normal)
         u, v, unit = cross(two, normal), cross(normal, one), math.sqrt(scale)
@@ -59,52 +58,56 @@ def _over(axes: np.ndarray, index: int, offset: Vector, tolerance: float) -> boo
 
 @native
 def within_tolerance(
-    points: np.ndarray, original: Tree, across: np.ndarray, samples: VertexLists, star: np.ndarray, fan: int,
-    size: int, place: Vector, tolerance: float, axes: np.ndarray,
+    points: np.ndarray, fan: Fan, forecast: Forecast, start_face: np.ndarray, tolerance: float,
+    axes: np.ndarray,
 ) -> bool:  # fmt: skip
-    """Whether the star's samples stay within `tolerance` of the fan, and the fan's spokes of the original."""
-    limit, originals, following = tolerance * tolerance, original.points, samples.following
-    _set_axes(points, star, fan, place, axes)
+    """Whether the star's samples are within `tolerance` of the fan, and the fan's new edges of the original.
+
+    `points` and `start_face` are as in `Vertices`. `axes` is (STAR_SIZE, AXES_COLUMNS) float64 scratch space.
+    """
+    (original, (first, following), moving), (rows, kept, size, _, _, place) = forecast, fan
+    limit, samples = tolerance * tolerance, original.tree.points
+    _set_axes(points, fan, axes)
     for index in range(size - 1, -1, -1):  # the vanishing faces' samples are the likeliest to fail
-        sample, found = samples.first[star[index, 0]], min(index, fan - 1)
+        sample, found = first[rows[index, 0]], min(index, kept - 1)
         while sample >= 0:
-            point = row(originals, sample)
+            point = row(samples, sample)
             offset = minus(point, place)
             if not _over(axes, found, offset, tolerance):
                 found = 0
-                while found < fan and not _over(axes, found, offset, tolerance):
+                while found < kept and not _over(axes, found, offset, tolerance):
                     found += 1
-            if found == fan:
+            if found == kept:
                 best = limit
-                for other in range(fan):
-                    squared = squared_distance(point, fan_triangle(points, star, other, place))
+                for other in range(kept):
+                    squared = squared_distance(point, fan_triangle(points, fan, other))
                     if squared <= best:
                         best, found = squared, other
-                if found == fan:
+                if found == kept:
                     return False
-            samples.moving[np.uint64(sample)], sample = star[found, 0], following[np.uint64(sample)]
-    squared, start = near_face(original, across, place, np.int64(samples.start_face[star[0, 1]]), limit)
+            moving[np.uint64(sample)], sample = rows[found, 0], following[np.uint64(sample)]
+    squared, start = near_face(original, place, np.int64(start_face[rows[0, 1]]), limit)
     if squared > limit:
         return False
     # Between vertices, the surfaces are farthest apart where a new edge passes an original one.
-    for index in range(fan):
-        spoke, under = minus(row(points, star[index, 1]), place), start
+    for index in range(kept):
+        spoke, under = minus(row(points, rows[index, 1]), place), start
         steps = int(min(math.sqrt(dot(spoke, spoke)) / tolerance + 1, _SPOKE_STEPS))
         for step in range(1, steps):
-            squared, under = near_face(original, across, along(place, spoke, step / steps), under, limit)
+            squared, under = near_face(original, along(place, spoke, step / steps), under, limit)
             if squared > limit:
                 return False
     return True
 
 
 @inlined
-def refile(samples: VertexLists, star: np.ndarray, size: int) -> None:
-    """Move the star's samples as `within_tolerance` chose. This overwrites a column of `star`."""
-    first, following, moving, _ = samples
-    for index in range(size):
-        star[index, 1], first[star[index, 0]] = first[star[index, 0]], -1
-    for index in range(size):
-        sample = star[index, 1]
+def refile(forecast: Forecast, fan: Fan) -> None:
+    """Move the star's samples to the faces that `within_tolerance` chose. This spoils the fan's rows."""
+    (first, following), moving, rows = forecast.samples, forecast.moving, fan.rows
+    for index in range(fan.size):
+        rows[index, 1], first[rows[index, 0]] = first[rows[index, 0]], -1
+    for index in range(fan.size):
+        sample = rows[index, 1]
         while sample >= 0:
             after = following[sample]
             following[sample], first[moving[sample]] = first[moving[sample]], sample

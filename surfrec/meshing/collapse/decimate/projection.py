@@ -1,23 +1,41 @@
 """A quick bound on a triangle's distance from a mesh that lies over it like a height field.
 
-Seen along one direction, start at the face that covers the triangle's centre, and cross every edge that
-meets the triangle. If no such edge is on the border and no face is seen from behind, the faces reached
+Look along one direction. Start at the face that covers the triangle's centre, and cross every edge that
+meets the triangle. If no such edge is on a boundary and no face is seen from behind, the faces reached
 cover the triangle. No point of it is then farther from the mesh than the greatest height between them.
 
 Points are written (u, v, height), with the triangle's corners at (0, 0, 0), (1, 0, 0) and (0, 1, 0).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec.geometry.single_triangles import Triangle, normal_of, span, triangle_at
 from surfrec.geometry.vectors import Vector, along, cross, dot, minus, row
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh
 
-VISITS = 2048  # the most faces to reach, and a power of two; a triangle over more must be cut up first
-_THINNEST = 1e-3  # width over length, as seen; u and v of a thinner triangle lose too many digits
+_VISITS = 2048  # the most faces to reach, and a power of two; a triangle over more must be cut up first
+_THINNEST = 1e-3  # the least projected width over length; u and v of a thinner triangle lose too many digits
 _MARGIN = 1e-9  # in u and v, well above their rounding: an edge this near the triangle counts as meeting it
+
+
+class Visits(NamedTuple):
+    """Scratch space for `height_bound`.
+
+    Attributes:
+        queue: int64, the faces reached, in order.
+        seen: int64, a hash table of `stamp << 32 | face`, which a new stamp empties at no cost.
+    """
+
+    queue: np.ndarray
+    seen: np.ndarray
+
+    @classmethod
+    def empty(cls) -> "Visits":
+        return cls(np.empty(_VISITS + 3, np.int64), np.zeros(_VISITS, np.int64))
 
 
 @inlined
@@ -65,14 +83,13 @@ def _edge_height(p: Vector, q: Vector) -> float:
 
 @inlined
 def height_bound(
-    piece: Triangle, points: np.ndarray, faces: np.ndarray, across: np.ndarray, start: int, enough: float,
-    queue: np.ndarray, seen: np.ndarray, stamp: int,
-) -> float:  # fmt: skip
+    piece: Triangle, mesh: IndexedMesh, start: int, enough: float, visits: Visits, stamp: int
+) -> float:
     """A distance from the mesh, at most `enough`, that no point of `piece` exceeds; or infinity.
 
-    `start` is the face over the piece's centre. `queue` has room for `VISITS` + 3 faces. `seen` is a table
-    of `VISITS` int64 that starts as zeros, and `stamp` is a positive number that is new to it.
+    `start` is the face over the piece's centre. `stamp` is a positive number that `visits` has not yet had.
     """
+    points, faces, across, (queue, seen) = mesh.tree.points, mesh.tree.faces, mesh.across, visits
     origin, one, two = piece[0], minus(piece[1], piece[0]), minus(piece[2], piece[0])
     own, other = cross(one, two), normal_of(triangle_at(points, row(faces, start)))
     up = own if dot(own, own) > dot(other, other) else other  # the smaller triangle's normal is noisier
@@ -84,14 +101,14 @@ def height_bound(
     axes = along(zero, cross(two, up), scale), along(zero, cross(up, one), scale), along(zero, own, scale)
 
     bound, done, count = 0.0, 0, 1
-    queue[0], seen[start & VISITS - 1] = start, stamp << 32 | start
+    queue[0], seen[start & _VISITS - 1] = start, stamp << 32 | start
     while done < count:
         face = queue[np.uint64(done)]
         a, b, c = triangle_at(points, row(faces, face))
         a, b, c = _seen_from(origin, axes, a), _seen_from(origin, axes, b), _seen_from(origin, axes, c)
         ab, bc, ca = _sides(a, b), _sides(b, c), _sides(c, a)
         size = ab[0] + bc[0] + ca[0]
-        if not size > _MARGIN * (abs(ab[0]) + abs(bc[0]) + abs(ca[0])) or count > VISITS:
+        if not size > _MARGIN * (abs(ab[0]) + abs(bc[0]) + abs(ca[0])) or count > _VISITS:
             return np.inf
         if done == 0 and span(ab[0] + ab[1] + ab[2], bc[0] + bc[1] + bc[2], ca[0] + ca[1] + ca[2])[0] < 0:
             return np.inf
@@ -117,7 +134,7 @@ def height_bound(
             if crossed[side] & (neighbour < 0):
                 return np.inf
             # Faces that share a slot may be visited twice, which does no harm.
-            slot, key = np.uint64(neighbour & VISITS - 1), stamp << 32 | neighbour
+            slot, key = np.uint64(neighbour & _VISITS - 1), stamp << 32 | neighbour
             fresh = crossed[side] & (seen[slot] != key)
             queue[np.uint64(count)], seen[slot] = neighbour, key if fresh else seen[slot]
             count += fresh

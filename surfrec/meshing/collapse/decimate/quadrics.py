@@ -1,10 +1,10 @@
 """The cost of an edge collapse: Garland and Heckbert's quadric error metric (SIGGRAPH 1997).
 
-A vertex v stands for a patch of the original surface. Its quadric, `d.A.d + 2 b.d + c` with
-`d = x - v`, is the area-weighted squared distance from x to that patch's planes. Keeping it relative
+A vertex v stands for a *region* of the original surface. Its quadric, `d.A.d + 2 b.d + c` with
+`d = x - v`, is the area-weighted squared distance from x to that region's planes. Keeping it relative
 to v avoids the cancellation that the usual global form suffers.
 
-A row of `quadrics` holds A (xx, yy, zz, xy, yz, zx), b, c, the patch's area-weighted normal, and its number
+A row of `quadrics` holds A (xx, yy, zz, xy, yz, zx), b, c, the region's area-weighted normal, and its number
 of original vertices.
 """
 
@@ -14,19 +14,21 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer
+from surfrec.geometry.halfedges import LinkedLists, face_of
 from surfrec.geometry.vectors import Vector, along, cross, dot, minus, row
-from surfrec.meshing.collapse.decimate.adjacency import wedge
+from surfrec.meshing.collapse.decimate.vertices import MOVED, NEAR, Vertices
 
 COLUMNS = 14
-NEAR, MOVED = 1, 2  # what has happened to a vertex since its edges were costed
-_BAND_SHIFT = 50  # a cost's band is its exponent and two more bits, so bands are a quarter of an octave wide
+NORMAL = 10  # the first of the normal's three columns
+# Edges are sorted by *bands* of cost, a quarter of an octave wide: a float64's exponent and two more bits.
+_BAND_SHIFT = 50
 NO_BAND = 0x7FF << 2  # the band of infinity
 _BATCH = 64  # faces that are costed together
-_BATCH_ROWS = 12 * _BATCH // WIDTH  # four numbers for each of their edges
-_SAFE_VERTICES = 50  # added to a patch's own, so that a small patch's mean error is a seventh of the ceiling
-_SAFE_FLATNESS = 0.9  # the length of a patch's mean normal; 0.7 on a square crease
-_BORDER_WEIGHT = 10.0  # of a plane that stands on a boundary edge, per squared edge length
-_CENTRING = 1e-6  # a weak pull to the patch's centre: keeps A invertible and flat regions evenly meshed
+_BATCH_ROWS = 12 * _BATCH // WIDTH  # of a buffer with four numbers for each edge of a batch
+_SAFE_VERTICES = 50  # added to a region's vertex count, to hold a small one's RMS error under ceiling / 7
+_SAFE_FLATNESS = 0.9  # the least length of a flat region's mean normal; it is 0.7 on a right-angled crease
+_BOUNDARY_WEIGHT = 10.0  # the weight, per squared length, of the plane that holds a boundary edge in place
+_CENTRING = 1e-6  # a weak pull to the region's centre: keeps A invertible and flat regions evenly meshed
 
 
 @inlined
@@ -38,29 +40,30 @@ def _add_plane(quadrics: np.ndarray, vertex: int, normal: Vector, weight: float)
 
 @native
 def initialise(
-    start: int, stop: int, points: np.ndarray, faces: np.ndarray, across: np.ndarray, first: np.ndarray,
-    following: np.ndarray, quadrics: np.ndarray, border: np.ndarray,
-) -> None:  # fmt: skip
-    """Fill in `quadrics`, and flag the vertices on the `border` of an open mesh."""
+    start: int, stop: int, vertices: Vertices, faces: np.ndarray, across: np.ndarray, outgoing: LinkedLists
+) -> None:
+    """Fill in the vertices' `quadrics` and `boundary`. `faces` and the faces `across` them are (m, 3)."""
+    points, quadrics, boundary = vertices.points, vertices.quadrics, vertices.boundary
+    first, following = outgoing
     for vertex in range(start, stop):
         corner, point = first[vertex], row(points, vertex)
         for k in range(COLUMNS):
             quadrics[vertex, k] = k == 13
         while corner >= 0:
-            face, after, before = wedge(faces, corner)
+            face, after, before = face_of(faces, corner)
             leaving, arriving = minus(row(points, after), point), minus(point, row(points, before))
             normal = cross(arriving, leaving)
             squared = dot(normal, normal)
             if squared > 0:
                 _add_plane(quadrics, vertex, normal, 1 / math.sqrt(squared))
             for k in range(3):
-                quadrics[vertex, 10 + k] += normal[k]
+                quadrics[vertex, NORMAL + k] += normal[k]
             if min(row(across, face)) < 0:
                 for side, edge in ((corner % 3, leaving), ((corner + 2) % 3, arriving)):
                     if across[face, side] < 0:
-                        border[vertex] = True
+                        boundary[vertex] = True
                         if squared > 0:
-                            _add_plane(quadrics, vertex, cross(edge, normal), _BORDER_WEIGHT / squared)
+                            _add_plane(quadrics, vertex, cross(edge, normal), _BOUNDARY_WEIGHT / squared)
             corner = following[corner]
 
 
@@ -87,15 +90,15 @@ def cost_at(points: np.ndarray, quadrics: np.ndarray, a: int, b: int, place: Vec
 
 
 @inlined
-def best_place(points: np.ndarray, q: np.ndarray, border: np.ndarray, a: int, b: int) -> Vector:
-    """Where the merged vertex costs least. A border vertex stays on a vertex of the original border."""
+def best_place(points: np.ndarray, q: np.ndarray, boundary: np.ndarray, a: int, b: int) -> Vector:
+    """Where the merged vertex costs least. A boundary vertex stays on a vertex of the original boundary."""
     start, end = row(points, a), row(points, b)
     if start == end:
         return start
-    if border[a] or border[b]:
-        if border[a] and border[b]:
+    if boundary[a] or boundary[b]:
+        if boundary[a] and boundary[b]:
             return start if cost_at(points, q, a, b, start) <= cost_at(points, q, a, b, end) else end
-        return start if border[a] else end
+        return start if boundary[a] else end
     xy, yz, zx = q[a, 3] + q[b, 3], q[a, 4] + q[b, 4], q[a, 5] + q[b, 5]
     x, y, z = (q[a, 0] + q[b, 0], xy, zx), (xy, q[a, 1] + q[b, 1], yz), (zx, yz, q[a, 2] + q[b, 2])
     slope = along((q[a, 6], q[a, 7], q[a, 8]), _moved(points, q, b, start)[0], 1.0)
@@ -115,7 +118,7 @@ def best_place(points: np.ndarray, q: np.ndarray, border: np.ndarray, a: int, b:
 
 @inlined
 def merge(points: np.ndarray, quadrics: np.ndarray, a: int, b: int, place: Vector) -> None:
-    """Move `a` to `place`, standing for the patches of both vertices."""
+    """Move `a` to `place`, standing for the regions of both vertices."""
     (slope_a, cost_a), (slope_b, cost_b) = (
         _moved(points, quadrics, a, place),
         _moved(points, quadrics, b, place),
@@ -129,7 +132,7 @@ def merge(points: np.ndarray, quadrics: np.ndarray, a: int, b: int, place: Vecto
 
 @inlined
 def _weight(q: np.ndarray, a: int, b: int) -> float:
-    """Twice the area of two patches, and more on the border."""
+    """Twice the area of two regions, and more on the boundary."""
     return q[a, 0] + q[a, 1] + q[a, 2] + q[b, 0] + q[b, 1] + q[b, 2]
 
 
@@ -137,8 +140,8 @@ def _weight(q: np.ndarray, a: int, b: int) -> float:
 def _safe(q: np.ndarray, a: int, b: int, cost: float, ceiling: float) -> bool:
     """Whether a collapse is very unlikely to deviate by `ceiling`.
 
-    The patch must be nearly flat, because a tip can retreat a long way and stay near its planes. The squared
-    errors of its vertices are summed, not averaged, so that one small bump in a large patch is noticed.
+    The region must be nearly flat, because a tip can retreat a long way and stay near its planes. The squared
+    errors of its vertices are summed, not averaged, so that one small bump in a large region is noticed.
     """
     weight, normal = _weight(q, a, b), (q[a, 10] + q[b, 10], q[a, 11] + q[b, 11], q[a, 12] + q[b, 12])
     flat = dot(normal, normal) >= (_SAFE_FLATNESS * weight) ** 2
@@ -147,14 +150,15 @@ def _safe(q: np.ndarray, a: int, b: int, cost: float, ceiling: float) -> bool:
 
 @native
 def cost_edges(
-    start: int, stop: int, points: np.ndarray, faces: np.ndarray, quadrics: np.ndarray, border: np.ndarray,
-    touched: np.ndarray, names: np.ndarray, ceiling: float, bands: np.ndarray, counts: np.ndarray,
+    start: int, stop: int, vertices: Vertices, faces: np.ndarray, ceiling: float, bands: np.ndarray,
+    counts: np.ndarray,
 ) -> None:  # fmt: skip
-    """Bring `bands[face, corner]`, the cost of the edge that leaves that corner, up to date, and count them.
+    """Update the (m, 3) cost `bands` of some faces' half-edges, and add up the `counts` in each band.
 
-    An edge is costed in only one of its two faces, and only if it is safely below `ceiling`. The others get
-    `NO_BAND`. So does an edge that is refused, until one of its ends is `touched`.
+    Only one of an edge's half-edges is costed, and only if its deviation is safely below `ceiling`. The
+    others get `NO_BAND`. An edge that was refused keeps `NO_BAND` until one of its ends is `touched`.
     """
+    points, quadrics, boundary, _, touched, names, _ = vertices
     # Stale edges are listed first, so that no mispredicted branch comes between their divisions.
     stale = buffer(_BATCH_ROWS, np.uint32)
     for first in range(start, stop, _BATCH):
@@ -166,14 +170,14 @@ def cost_edges(
             a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
             for corner in range(3):
                 band, change = bands[face, corner], touched[a] | touched[b]
-                costed = (names[a] < names[b]) | (border[a] & border[b])
+                costed = (names[a] < names[b]) | (boundary[a] & boundary[b])
                 bands[face, corner] = band if costed else NO_BAND
                 stale[filled], stale[filled + 1], stale[filled + 2], stale[filled + 3] = face, corner, a, b
                 filled += 4 * (costed & ((change >= MOVED) | ((change == NEAR) & (band == NO_BAND))))
                 a, b, c = b, c, a
         for at in range(0, filled, 4):
             a, b = stale[at + 2], stale[at + 3]
-            cost = cost_at(points, quadrics, a, b, best_place(points, quadrics, border, a, b))
+            cost = cost_at(points, quadrics, a, b, best_place(points, quadrics, boundary, a, b))
             usable = (cost < np.inf) & (ceiling == np.inf or _safe(quadrics, a, b, cost, ceiling))
             bands[stale[at], stale[at + 1]] = (
                 np.float64(cost).view(np.int64) >> _BAND_SHIFT if usable else NO_BAND

@@ -1,7 +1,7 @@
-"""Taking back the collapses that made triangles cross, or took the surface beyond its deviation limit.
+"""Undoing the collapses that made triangles cross, or took the surface beyond its deviation limit.
 
-Arrays here have a row for each original face. Every pass takes back at least one collapse, and looks again
-only where that changed something.
+Arrays here have a row for each of the m original faces. Every pass undoes at least one collapse, and looks
+again only where that changed something.
 """
 
 import numpy as np
@@ -13,32 +13,32 @@ from surfrec.geometry import distance_to_mesh
 from surfrec.geometry.search.moving_boxes import Tree, build
 from surfrec.geometry.single_triangles import intersect, triangle_at
 from surfrec.geometry.vectors import row
-from surfrec.meshing.collapse.decimate.adjacency import faces_across
 from surfrec.meshing.collapse.decimate.clearance import FOLD
 from surfrec.meshing.collapse.decimate.deviation import distance_bounds, mark_near
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh
 from surfrec.meshing.history import History
 
-_FLOOR_SAMPLES = 65_536  # vertices: enough that very few faces deviate more than the worst of them
+_FLOOR_SAMPLES = 65_536  # vertices to measure first; very few faces deviate more than the worst of so many
 
 
 class Outcome:
     """The mesh that the collapses still in force make of the original's faces.
 
     Attributes:
-        faces: each original face's present corners.
-        alive: whether they are distinct.
-        latest: the last collapse at them, or -1.
-        tree, across: the tree of the faces that are alive, and their adjacency in its order.
+        faces: (m, 3) int32, each original face's present corners.
+        alive: (m,) bool, whether those corners are distinct.
+        latest: (m,) int32, the last collapse at those corners, or -1.
+        mesh: the faces that are alive. `tree` and `across` are its members.
     """
 
     def __init__(self, original: Tree, history: History) -> None:
         count = len(original.faces)
         self.faces, self.alive = np.empty_like(original.faces), np.empty(count, bool)
         self.latest = np.empty(count, np.int32)
-        arrays = original.faces, history.roots, history.latest, self.faces, self.alive, self.latest
-        in_ranges(_follow, count, *arrays, step=1 << 16)
-        self.tree = build(history.points, self.faces.compress(self.alive, axis=0))
-        self.across = faces_across(self.tree.faces, len(history.points))
+        merges, result = (history.roots, history.latest), (self.faces, self.alive, self.latest)
+        in_ranges(_follow, count, original.faces, merges, result, step=1 << 16)
+        self.mesh = IndexedMesh.of(build(history.points, self.faces.compress(self.alive, axis=0)))
+        self.tree, self.across = self.mesh
 
     def changed_since(self, before: "Outcome") -> np.ndarray:
         changed = self.latest != before.latest
@@ -48,10 +48,9 @@ class Outcome:
 
 
 @native
-def _follow(
-    start: int, stop: int, old: np.ndarray, roots: np.ndarray, moves: np.ndarray, faces: np.ndarray,
-    alive: np.ndarray, latest: np.ndarray,
-) -> None:  # fmt: skip
+def _follow(start: int, stop: int, old: np.ndarray, merges: tuple, result: tuple) -> None:
+    """From the `old` faces and a `History`'s roots and latest, fill in an `Outcome`'s first three arrays."""
+    (roots, moves), (faces, alive, latest) = merges, result
     for face in range(start, stop):
         a, b, c = roots[old[face, 0]], roots[old[face, 1]], roots[old[face, 2]]
         faces[face, 0], faces[face, 1], faces[face, 2] = a, b, c
@@ -87,9 +86,13 @@ def _mark_folds(
 
 
 def certify(
-    original: Tree, across: np.ndarray, history: History, now: Outcome, limit: float, rounding: float
+    reference: IndexedMesh, history: History, now: Outcome, limit: float, rounding: float
 ) -> tuple[np.ndarray, float]:
-    """Undo collapses until the deviation is at most `limit`. Returns the faces and their deviation."""
+    """Undo collapses until the deviation from `reference` is at most `limit`.
+
+    Returns the (k, 3) faces and their deviation. Distances below `rounding` are not told apart.
+    """
+    original = reference.tree
     count = len(original.faces)
     outward, inward = np.zeros(count), np.zeros(count)  # from the new faces, and from the original ones
     samples = original.points[:: 1 + len(original.points) // _FLOOR_SAMPLES]
@@ -103,8 +106,8 @@ def certify(
         outward[new], inward[old] = 0, 0
         new, old = new & now.alive & (now.latest >= 0), old & (now.latest >= 0)
         sources = now.faces.compress(new, axis=0), original.faces.compress(old, axis=0)
-        outward[new] = distance_bounds(history.points, sources[0], original, floor, across)
-        inward[old] = distance_bounds(original.points, sources[1], now.tree, floor, now.across)
+        outward[new] = distance_bounds(history.points, sources[0], reference, floor)
+        inward[old] = distance_bounds(original.points, sources[1], now.mesh, floor)
 
     floor, everywhere, repaired = known_distance(), np.ones(count, bool), False
     measure(everywhere, everywhere, floor)
@@ -114,7 +117,7 @@ def certify(
         before, now, repaired = now, Outcome(original, history), True
         changed = now.changed_since(before)
         near = changed.copy()
-        mark_near(before.tree.points, before.faces[changed & before.alive], limit, *original[:3], near)
+        mark_near(before.tree.points, before.faces[changed & before.alive], limit, original, near)
         measure(changed, near, floor)
         faulty = (outward > limit) | (inward > limit)
         # Restored triangles were never tested against those that have since moved in beside them.

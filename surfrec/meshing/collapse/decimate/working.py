@@ -1,104 +1,145 @@
 """The mesh in the middle of a decimation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from surfrec._runtime.jit import native
 from surfrec._runtime.threads import in_ranges
 from surfrec.check import label_parts
-from surfrec.geometry.search.moving_boxes import Tree, build, empty_boxes, label_nodes, refit, split_order
+from surfrec.geometry.halfedges import LinkedLists
+from surfrec.geometry.search.moving_boxes import build, empty_boxes, label_nodes, refit, split_order
 from surfrec.geometry.vectors import row
-from surfrec.meshing.collapse.decimate.adjacency import (
-    corner_lists,
-    faces_across,
-    link,
-    near_face,
-    renumbered,
-)
-from surfrec.meshing.collapse.decimate.quadrics import COLUMNS, MOVED, NO_BAND, initialise, merge
-from surfrec.meshing.history import History, Record
+from surfrec.meshing.collapse.decimate.clearance import Obstacles
+from surfrec.meshing.collapse.decimate.forecast import Forecast
+from surfrec.meshing.collapse.decimate.quadrics import COLUMNS, NO_BAND, initialise, merge
+from surfrec.meshing.collapse.decimate.vertices import MOVED, Vertices
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh, near_face
+from surfrec.meshing.history import Collapses, History
+
+
+class MeshArrays(NamedTuple):
+    """What a sweep reads and changes, of a mesh with n vertices and m faces.
+
+    Attributes:
+        vertices: the vertices' table.
+        faces: (m, 3) int32, in spatial order. The first index of a removed face is -1.
+        outgoing: the half-edges that leave each vertex, some of them in removed faces.
+        spans: (n, 2) int32, the lowest and highest face that each vertex's list may hold.
+        bands: (m, 3) uint16, the cost of each half-edge, as `cost_edges` gives.
+        forecast: its samples are empty until `WorkingMesh.file_samples` is called.
+    """
+
+    vertices: Vertices
+    faces: np.ndarray
+    outgoing: LinkedLists
+    spans: np.ndarray
+    bands: np.ndarray
+    forecast: Forecast
 
 
 class WorkingMesh:
-    """Faces in spatial order, some of them removed, and what a collapse needs to know of each vertex.
+    """The owner of the `MeshArrays`, which it rebuilds as the mesh shrinks.
+
+    It starts from the `original`, all of whose vertices must be used, after the collapses of the `past`.
 
     Attributes:
-        original, across: the mesh before any collapse, all of whose vertices are used, and its adjacency.
-        points, faces: a face whose first index is negative has been removed.
-        live: the number of faces that have not.
-        names: each vertex's number in the original.
-        start_face: an original face near each vertex.
-        quadrics, border, parts: each vertex's quadric, whether it is on the border, and its part.
-        touched: whether a vertex has `MOVED`, or been `NEAR` a collapse, since its edges were costed.
-        first, following: the corners at each vertex, as `corner_lists` gives; some are of removed faces.
-        spans: (n, 2) the lowest and highest face that each vertex's list may hold.
-        bands: (m, 3) the cost of each edge, as `cost_edges` gives.
-        boxes, labels: the boxes of a `Tree` over the faces, and each node's part. Empty unless `guarded` or
-            of several parts.
-        samples: the first three arrays of a `VertexLists`, which are empty until `file_samples` is called.
+        vertices, faces, bands, forecast: as in `MeshArrays`.
+        live: the number of faces that have not been removed.
+        guarded: whether every collapse is to be tested for intersections.
     """
 
-    def __init__(self, original: Tree, across: np.ndarray, past: History | None, guarded: bool) -> None:
-        count = len(original.points)
-        self.original, self.across, self.guarded = original, across, guarded
-        self.points, self.faces, self.live = original.points.copy(), original.faces.copy(), len(across)
-        self.names, self.touched = np.arange(count, dtype=np.int32), np.full(count, MOVED, np.uint8)
-        self.parts, part_count = label_parts(self.faces, count)
+    def __init__(self, original: IndexedMesh, past: History | None, guarded: bool) -> None:
+        (points, faces, boxes, _), count = original.tree, len(original.tree.points)
+        self.faces, self.live, self.guarded = faces.copy(), len(faces), guarded
+        self.bands, nothing = np.full(faces.shape, NO_BAND, np.uint16), np.empty(0, np.int32)
+        self.forecast = Forecast(original, LinkedLists(nothing, nothing), nothing)
+        parts, part_count = label_parts(faces, count)
         self._boxed = guarded or part_count > 1
-        self.bands = np.full(self.faces.shape, NO_BAND, np.uint16)
-        self.samples = [np.empty(0, np.int32)] * 3
-        self._index(original.boxes.copy() if self._boxed else np.empty((0, 6)))
-        self.start_face = self.first // 3
-        self.quadrics, self.border = np.empty((count, COLUMNS)), np.zeros(count, bool)
-        lists = self.first, self.following
-        in_ranges(initialise, count, self.points, self.faces, across, *lists, self.quadrics, self.border)
-        self._roots = self.names if past is None else past.roots
+        self._index(parts, boxes.copy() if self._boxed else np.empty((0, 6)))
+        self.vertices = Vertices(
+            points=points.copy(),
+            quadrics=np.empty((count, COLUMNS)),
+            boundary=np.zeros(count, bool),
+            parts=parts,
+            touched=np.full(count, MOVED, np.uint8),
+            names=np.arange(count, dtype=np.int32),
+            start_face=self._outgoing.first // 3,
+        )
+        in_ranges(initialise, count, self.vertices, faces, original.across, self._outgoing)
+        self._roots = self.vertices.names if past is None else past.roots
         if past is not None:
-            _repeat(*past.standing()[:2], self.points, self.quadrics, self.border)
+            _repeat(past.standing(), self.vertices)
             self.faces = past.roots[self.faces]
             a, b, c = self.faces.T
             a[(a == b) | (b == c) | (c == a)] = -1
             self.compact()
 
+    def arrays(self) -> MeshArrays:
+        return MeshArrays(self.vertices, self.faces, self._outgoing, self._spans, self.bands, self.forecast)
+
+    def obstacles(self, *, frozen: bool) -> Obstacles:
+        """The mesh with tight boxes, if it has any. If `frozen`, later collapses leave the result alone."""
+        points, faces = self.vertices.points, self.faces
+        if self._boxed:
+            refit(points, faces, self._boxes)
+            points, faces = (points.copy(), faces.copy()) if frozen else (points, faces)
+        return Obstacles(points, faces, self._boxes, self._labels, self.vertices.parts)
+
     def compact(self) -> None:
         """Drop the removed faces and vertices, and sort the faces afresh."""
-        kept = np.flatnonzero(self.faces[:, 0] >= 0)
+        points, kept = self.vertices.points, np.flatnonzero(self.faces[:, 0] >= 0)
         if self._boxed:
-            kept = kept[split_order(self.points, self.faces.take(kept, axis=0))]
-        self.faces, used = renumbered(self.faces.take(kept, axis=0), len(self.points))
-        self.live, self.bands = len(kept), self.bands.take(kept, axis=0)
-        self.points, self.quadrics = self.points.take(used, axis=0), self.quadrics.take(used, axis=0)
-        self.names, self.border, self.parts = self.names[used], self.border[used], self.parts[used]
-        self.touched, self.start_face = self.touched[used], self.start_face[used]
-        if len(self.samples[0]):
-            self.samples[0] = self.samples[0][kept]
-        self._index(empty_boxes(len(kept)) if self._boxed else self.boxes)
+            kept = kept[split_order(points, self.faces.take(kept, axis=0))]
+        self.faces, used = renumbered(self.faces.take(kept, axis=0), len(points))
+        self.live, self.bands, self.vertices = (
+            len(kept),
+            self.bands.take(kept, axis=0),
+            self.vertices.take(used),
+        )
+        if len((samples := self.forecast.samples).first):
+            self.forecast = self.forecast._replace(samples=samples._replace(first=samples.first[kept]))
+        self._index(self.vertices.parts, empty_boxes(len(kept)) if self._boxed else self._boxes)
 
-    def _index(self, boxes: np.ndarray) -> None:
-        self.first, self.following = corner_lists(self.faces, len(self.points))
-        self.spans = np.empty((len(self.points), 2), np.int32)
-        _find_spans(self.faces, self.first, self.spans)
-        self.boxes, self.labels = boxes, np.empty(len(boxes), np.int32)
-        label_nodes(self.faces, self.parts, self.labels)
+    def _index(self, parts: np.ndarray, boxes: np.ndarray) -> None:
+        self._outgoing = LinkedLists.of(self.faces.ravel(), len(parts))
+        self._spans = np.empty((len(parts), 2), np.int32)
+        _find_spans(self.faces, self._outgoing.first, self._spans)
+        self._boxes, self._labels = boxes, np.empty(len(boxes), np.int32)
+        label_nodes(self.faces, parts, self._labels)
 
-    def refit(self) -> None:
-        """Make the boxes tight, if there are any."""
-        if self._boxed:
-            refit(self.points, self.faces, self.boxes)
-
-    def file_samples(self, records: list[Record], tolerance: float) -> None:
-        """File each original vertex under a face near it. `records` are the collapses made on this mesh.
+    def file_samples(self, records: list[Collapses], tolerance: float) -> None:
+        """List each original vertex under a face near it. `records` are the collapses made on this mesh.
 
         The search starts at the vertex that it was merged into, and so keeps to its own side of a thin wall.
         """
-        kept = np.flatnonzero(self.faces[:, 0] >= 0)
-        tree, samples = build(self.points, self.faces[kept]), self.original.points
+        original, kept = self.forecast.original, np.flatnonzero(self.faces[:, 0] >= 0)
+        tree, samples = build(self.vertices.points, self.faces[kept]), original.tree.points
         face_at = np.zeros(len(samples), np.int32)
-        face_at[self.names[tree.faces]] = np.arange(len(kept))[:, None]
+        face_at[self.vertices.names[tree.faces]] = np.arange(len(kept))[:, None]
         owners = face_at[History(samples, records).roots[self._roots]]
-        across = faces_across(tree.faces, len(self.points))
-        in_ranges(_locate, len(samples), samples, *tree, across, tolerance**2, owners)
-        self.samples = [np.full(len(self.faces), -1, np.int32), np.empty_like(owners), owners]
-        link(kept[tree.order].astype(np.int32)[owners], *self.samples[:2])
+        in_ranges(_locate, len(samples), samples, IndexedMesh.of(tree), tolerance**2, owners)
+        lists = LinkedLists.of(kept[tree.order].astype(np.int32)[owners], len(self.faces))
+        self.forecast = Forecast(original, lists, owners)
+
+
+def renumbered(faces: np.ndarray, vertex_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """(m, 3) int32 faces with their vertices numbered in order of first use, and each vertex's old number."""
+    result, old = np.empty_like(faces), np.empty(vertex_count, np.int32)
+    used = _renumber(faces.ravel(), np.full(vertex_count, -1, np.int32), result.ravel(), old)
+    return result, old[:used]
+
+
+@native
+def _renumber(corners: np.ndarray, new: np.ndarray, result: np.ndarray, old: np.ndarray) -> int:
+    used = 0
+    for corner in range(len(corners)):
+        vertex = corners[corner]
+        if new[vertex] < 0:
+            new[vertex], old[used] = used, vertex
+            used += 1
+        result[corner] = new[vertex]
+    return used
 
 
 @native
@@ -109,19 +150,17 @@ def _find_spans(faces: np.ndarray, first: np.ndarray, spans: np.ndarray) -> None
 
 
 @native
-def _repeat(
-    links: np.ndarray, places: np.ndarray, points: np.ndarray, quadrics: np.ndarray, border: np.ndarray
-) -> None:
+def _repeat(collapses: Collapses, vertices: Vertices) -> None:
+    """Bring the vertices' table up to date with earlier collapses."""
+    links, places, _ = collapses
     for index in range(len(links)):
-        merge(points, quadrics, links[index, 0], links[index, 1], row(places, index))
-        border[links[index, 0]] |= border[links[index, 1]]
+        merge(vertices.points, vertices.quadrics, links[index, 0], links[index, 1], row(places, index))
+        vertices.boundary[links[index, 0]] |= vertices.boundary[links[index, 1]]
 
 
 @native
 def _locate(
-    start: int, stop: int, samples: np.ndarray, points: np.ndarray, faces: np.ndarray, boxes: np.ndarray,
-    order: np.ndarray, across: np.ndarray, enough: float, owners: np.ndarray,
-) -> None:  # fmt: skip
-    tree = Tree(points, faces, boxes, order)
+    start: int, stop: int, samples: np.ndarray, mesh: IndexedMesh, enough: float, owners: np.ndarray
+) -> None:
     for sample in range(start, stop):
-        owners[sample] = near_face(tree, across, row(samples, sample), np.int64(owners[sample]), enough)[1]
+        owners[sample] = near_face(mesh, row(samples, sample), np.int64(owners[sample]), enough)[1]

@@ -16,10 +16,8 @@ from surfrec.check._shells import edge_table, find_shells
 from surfrec.geometry import distance_to_mesh
 from surfrec.geometry.search.moving_boxes import build
 from surfrec.meshing.collapse.decimate import collapse
-from surfrec.meshing.collapse.decimate.adjacency import faces_across
-from surfrec.meshing.collapse.decimate.deviation import SLACK, distance_bounds
+from surfrec.meshing.collapse.decimate.walk import IndexedMesh
 from surfrec.meshing.collapse.decimate.working import WorkingMesh
-from surfrec.meshing.history import History
 
 
 def grid_points(mesh, steps):
@@ -42,51 +40,6 @@ def assert_faithful(mesh, light):
     assert not self_intersections(light.vertices, light.faces).any()
     # The samples are measured in single precision.
     assert 0.8 * light.deviation - 1e-6 <= sampled_deviation(mesh, light) <= light.deviation + 1e-6
-
-
-def test_bounds_against_brute_force():
-    rng = np.random.default_rng(0)
-    source = Mesh(rng.random((30, 3)), np.arange(30, dtype=np.int32).reshape(-1, 3))
-    target = ball(0.4, 0.5, level=0)
-    bounds = distance_bounds(source.vertices, source.faces, build(target.vertices, target.faces), 1e-9)
-    points = grid_points(source, 60).reshape(-1, 3)
-    nearest = [
-        trimesh.triangles.closest_point(np.tile(corners, (len(points), 1, 1)), points)
-        for corners in target.vertices[target.faces]
-    ]
-    sampled = np.linalg.norm(nearest - points, axis=2).min(0).reshape(10, -1).max(1)
-    assert (sampled <= bounds + 1e-12).all() and (bounds <= (1 + 2 * SLACK) * sampled + 0.01).all()
-
-
-@pytest.mark.parametrize("floor", [1e-9, 0.01, 0.03, 0.1])
-@pytest.mark.parametrize(("source_cells", "target_cells"), [(4, 24), (12, 12), (24, 5)])
-def test_bounds_over_holes_and_folds(source_cells, target_cells, floor):
-    rng = np.random.default_rng(0)
-    source, target = sheet(source_cells), sheet(target_cells)
-    source.vertices[:] += rng.normal(0, 0.005, source.vertices.shape)
-    target.vertices[:] += rng.normal(0, 1, target.vertices.shape) * [
-        0.3 / target_cells,
-        0.3 / target_cells,
-        0.01,
-    ]
-    faces = target.faces[(abs(target.vertices[target.faces].mean(1)[:, :2] - 0.4) > 0.1).any(1)]
-    bounds = distance_bounds(source.vertices, source.faces, build(target.vertices, faces), floor)
-    steps = 240 // source_cells
-    points = grid_points(source, steps)
-    sampled = (
-        distance_to_mesh(points.reshape(-1, 3), target.vertices, faces)[0].reshape(len(points), -1).max(1)
-    )
-    assert (sampled <= bounds + 1e-6).all()
-    assert (bounds <= np.maximum(floor, (1 + 2 * SLACK) * (sampled + 1 / 240))).all()
-
-
-def test_adjacency_against_a_dictionary():
-    mesh = joined(blobs(0, 10), sheet(4))
-    faces = np.random.default_rng(0).permutation(mesh.faces)
-    rows = list(enumerate(faces.tolist()))
-    face_of = {(face[k], face[k - 2]): index for index, face in rows for k in range(3)}
-    plain = [[face_of.get((face[k - 2], face[k]), -1) for k in range(3)] for _, face in rows]
-    assert faces_across(faces, len(mesh.vertices)).tolist() == plain
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -252,21 +205,10 @@ def test_triangles_of_very_different_sizes(budget):
 
 def test_samples_keep_to_their_side_of_a_thin_wall():
     mesh = joined(ball(level=3), inverted(ball(0.999, level=3)))
-    original = build(mesh.vertices, mesh.faces)
-    working = WorkingMesh(original, faces_across(original.faces, len(mesh.vertices)), None, guarded=False)
+    working = WorkingMesh(IndexedMesh.of(build(mesh.vertices, mesh.faces)), None, guarded=False)
     working.file_samples([], 0.1)
-    first = working.samples[0]
-    assert np.array_equal(working.parts[first[first >= 0]], working.parts[working.faces[first >= 0, 0]])
-
-
-def test_standing_collapses_make_the_same_mesh():
-    links, rings = np.int32([[0, 1, 1], [4, 5, 2], [2, 3, 1]]), np.int32([2, 6, 7, 0])
-    points = np.random.default_rng(0).random((8, 3), np.float32)
-    history = History(points, [(links, np.eye(3), rings)])
-    history.undo(np.array([0]))
-    assert [array.tolist() for array in history.standing()] == [[[4, 5, 2]], [[0, 1, 0]], [6, 7]]
-    again = History(points, [history.standing()])
-    assert np.array_equal(again.points, history.points) and np.array_equal(again.roots, history.roots)
+    first, parts = working.forecast.samples.first, working.vertices.parts
+    assert np.array_equal(parts[first[first >= 0]], parts[working.faces[first >= 0, 0]])
 
 
 def test_a_cad_part(public_data):

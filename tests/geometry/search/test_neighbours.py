@@ -1,0 +1,64 @@
+"""Nearest neighbours, against SciPy."""
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+from synthetic import sphere
+
+from surfrec.geometry import PointTree, spatial_order
+from surfrec.geometry.search import neighbours
+
+
+@pytest.mark.parametrize("count", [1, 5, 16, 17, 33, 5000])
+@pytest.mark.parametrize("k", [1, 16, 40])
+def test_neighbours_match_scipy(count, k):
+    rng = np.random.default_rng(count)
+    points = (rng.normal(size=(count, 3)) ** 3).astype(np.float32)
+    points = points[spatial_order(points)]
+    queries = rng.normal(size=(301, 3)).astype(np.float32)
+    indices, knn_radius = PointTree(points).nearest(queries, k)
+    expected = cKDTree(points).query(queries, list(range(1, min(k, count) + 1)))[0]
+    np.testing.assert_allclose(
+        np.linalg.norm(points[indices] - queries[:, None], axis=2), expected, rtol=1e-5
+    )
+    np.testing.assert_allclose(knn_radius, expected[:, -1], rtol=1e-5)
+
+
+def test_equal_points_are_distinct_neighbours():
+    points = np.ones((100, 3), np.float32)
+    indices, knn_radius = PointTree(points).nearest(points, 16)
+    assert not knn_radius.any() and all(len(set(row)) == 16 for row in indices)
+
+
+def uneven_sheet(seed, count=6000):
+    """A wavy sheet that is far denser in its middle, with heaps of duplicates and some strays."""
+    rng = np.random.default_rng(seed)
+    plan = rng.normal(size=(count, 2)) * 0.3 * rng.random((count, 1)) ** 2
+    points = np.c_[plan, 0.1 * np.sin(9 * plan[:, 0])]
+    points[:200], points[200:220] = points[rng.integers(300, 303, 200)], rng.uniform(-1, 1, (20, 3))
+    points = np.float32(points)
+    return points[spatial_order(points)]
+
+
+@pytest.mark.parametrize("k", [8, 16, 32])
+@pytest.mark.parametrize("seed", range(2))
+def test_guessed_radii_give_exact_neighbours_however_the_density_changes(k, seed):
+    points = uneven_sheet(seed)
+    for queries in (points, points[::7] + np.float32(0.02), np.random.default_rng(0).permutation(points)):
+        indices, knn_radius = PointTree(points).nearest(queries, k)
+        expected = cKDTree(points).query(queries, k)[0]
+        np.testing.assert_allclose(
+            np.linalg.norm(points[indices] - queries[:, None], axis=2), expected, rtol=1e-5
+        )
+        np.testing.assert_allclose(knn_radius, expected[:, -1], rtol=1e-5)
+        assert np.diff(np.sort(indices, axis=1), axis=1).all()
+
+
+def test_guessing_answers_nearly_all_queries_on_an_even_surface(monkeypatch):
+    points, plain, asked = np.float32(sphere(20_000)), neighbours._nearest, []
+    points = points[spatial_order(points)]
+    monkeypatch.setattr(
+        neighbours, "_nearest", lambda *arrays: asked.append(len(arrays[3])) or plain(*arrays)
+    )
+    PointTree(points).nearest(points, 16)
+    assert 0 < sum(asked) < 0.02 * len(points)
