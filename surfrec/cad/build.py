@@ -20,13 +20,13 @@ from surfrec.cad.brep.network import network_of, unpinch
 from surfrec.cad.brep.repair import Repairer
 from surfrec.cad.constrain.snap import snap
 from surfrec.cad.freeform.charts import Charts
-from surfrec.cad.occt.client import Kernel
+from surfrec.cad.occt.client import KernelProcess
 from surfrec.cad.occt.messages import Order, ReadBack, Refusal
 from surfrec.cad.regions import Regions
 from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
-from surfrec.cad.segment.grow import find_primitives
-from surfrec.cad.segment.tidy import drop_needless, tidy
+from surfrec.cad.segment.form import measured_form
+from surfrec.cad.segment.steps import find_faces
 from surfrec.cad.shadows.unseen import draw_unseen_onto_faces
 from surfrec.errors import SurfrecError
 
@@ -48,14 +48,12 @@ class Built(NamedTuple):
     measured: Measured
 
 
-def segment(scene: Scene) -> Regions:
+def segment(scene: Scene, tolerance: float | None) -> Regions:
     """The designed faces, with the rest left free."""
     progress("finding faces")
-    regions = Regions.voted(scene, *find_primitives(scene))
-    tidy(regions)
+    regions = find_faces(scene.within(tolerance) if tolerance else scene.allowing(measured_form(scene)))
     snap(regions)
     regions.settle()
-    drop_needless(regions)
     draw_unseen_onto_faces(regions)
     follow_contacts(regions)
     trim_slivers(regions)
@@ -63,7 +61,7 @@ def segment(scene: Scene) -> Regions:
     return regions
 
 
-def build(regions: Regions, kernel: Kernel, matrix: np.ndarray, unit: str) -> Built:
+def build(regions: Regions, kernel: KernelProcess, matrix: np.ndarray, unit: str) -> Built:
     """Repair the regions until they make a valid solid. `matrix` takes the scene to millimetres."""
     scene, charts = regions.scene, Charts(regions)
     assembler, repairer = Assembler(charts), Repairer(charts)

@@ -8,11 +8,17 @@ from scipy.sparse import csr_array
 
 from surfrec._runtime.jit import native
 from surfrec.geometry import spatial_order
+from surfrec.geometry.quantiles import probes
 from surfrec.geometry.rows import cross, dot, unit
 from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.geometry.sets import number_sets, set_of
 from surfrec.geometry.sort import sort_keys
 from surfrec.geometry.vectors import row
+
+CREASE = 0.48
+"""A fold of 28 degrees. A sharper one between two triangles is a crease."""
+
+_COMPACT = 0.6  # the weight of place against direction, in a cut
 
 
 class GuideMesh:
@@ -61,6 +67,51 @@ class GuideMesh:
         across = self.across if across is None else across
         return parents, _pieces(across, labels.astype(np.int32, copy=False), parents)
 
+    def smooth_pieces(self, triangles: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int]:
+        """Like `pieces`, for (k,) sorted triangles with (k,) labels. No piece crosses a crease."""
+        links = np.empty((len(triangles), 3), np.int32)
+        _links(triangles, self._smooth_across, self._slots, links)
+        return self.pieces(labels, links)
+
+    @cached_property
+    def _smooth_across(self) -> np.ndarray:
+        return np.where(self.folds < CREASE, self.across, np.int32(-1))
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        return np.full(len(self.faces) + 1, -1, np.int32)
+
+    @cached_property
+    def folds(self) -> np.ndarray:
+        """(m, 3): the difference of the unit normals across each side, which is about the angle in radians."""
+        turns = (self.normals - self.normals.take(beyond, axis=0) for beyond in self.across.T)
+        return np.sqrt(np.column_stack([dot(turn, turn) for turn in turns])) * (self.across >= 0)
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """(m,) the typical fold round each triangle, in radians, without the creases."""
+        folds = np.where(self.folds < CREASE, self.folds, 0).mean(axis=1)
+        return (folds + folds[self.across].sum(axis=1)) / 4
+
+    def halves(self, triangles: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Which of two compact, flatter halves each of some triangles is in: two-means on normal and place."""
+        few = probes(triangles, 500)
+        weight = _COMPACT / np.sqrt(self.centres[few].var(axis=0).sum() + 1e-30)
+        features = np.hstack([normals[few], weight * self.centres[few]])
+        mean = features.mean(axis=0)
+        way = np.linalg.eigh((features - mean).T @ (features - mean))[1][:, -1]
+        level = mean @ way
+        for _ in range(3):
+            if 0 < np.count_nonzero(side := features @ way > level) < len(few):
+                high, low = features[side].mean(axis=0), features[~side].mean(axis=0)
+                way, level = high - low, (high @ high - low @ low) / 2
+        side = (
+            normals.take(triangles, axis=0) @ way[:3]
+            + self.centres.take(triangles, axis=0) @ (weight * way[3:])
+            > level
+        )
+        return side if 0 < np.count_nonzero(side) < len(side) else np.arange(len(side)) < len(side) // 2
+
     def borders(self, labels: np.ndarray) -> np.ndarray:
         """The half-edges that have another label, or nothing, on their right."""
         found = np.empty(self.across.size, np.int64)
@@ -89,6 +140,18 @@ class GuideMesh:
 def _centres(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     a, b, c = (vertices.take(corners, axis=0) for corners in faces.T)
     return (a + b + c) / 3
+
+
+@native
+def _links(triangles: np.ndarray, across: np.ndarray, slots: np.ndarray, links: np.ndarray) -> None:
+    """Fill in `across` among some triangles, by their places in that list. `slots` is scratch, and all -1."""
+    for slot in range(len(triangles)):
+        slots[triangles[slot]] = slot
+    for slot in range(len(triangles)):
+        for side in range(3):
+            links[slot, side] = slots[across[triangles[slot], side]]
+    for triangle in triangles:
+        slots[triangle] = -1
 
 
 @native

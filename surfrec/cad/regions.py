@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.threads import in_ranges
 from surfrec.cad.guide import GuideMesh
 from surfrec.cad.scene import Scene, grouped
-from surfrec.cad.surfaces.kinds import offset_in
+from surfrec.cad.surfaces.kinds import FREEDOMS, offset_in
 from surfrec.cad.surfaces.primitives import Primitive, table_of
 from surfrec.geometry.rows import dot as row_dot
 from surfrec.geometry.vectors import dot, row
@@ -23,36 +23,74 @@ BAND = 3.5
 SMOOTH = float(np.cos(np.radians(15)))
 """Faces whose normals have a greater cosine along their border meet without a crease."""
 
-_VOTERS = 8
 TILT = 0.035  # radians between two normals that cost as much as a noise level between the surfaces
 _FREE_COST = 3.0
 _FREE_RINGS = 2  # that a free-form region may take from the primitives round it
 SIDE = 0.6  # the cost of each side that has another label beyond it
 _SWEEPS = 12
+_TILTS, _STEEPEST = (
+    3.5,
+    0.6,
+)  # a triangle on a face is tilted by under so many of its usual tilts, and radians
 _SEEN = 0.25  # of the points on a primitive: if more were measured, the stand-ins are left out
 _FEWEST_POINTS = 5  # on a face of a primitive that has a larger one
 
 
+class Triangles(NamedTuple):
+    """What compiled loops need of the guide mesh's m triangles.
+
+    Attributes:
+        centres, normals: (m, 3).
+        across: (m, 3) the triangles beyond each one's sides, or -1.
+        bands: (m,) how far each may lie from its face.
+        tilts: (m,) by how many radians it is typically tilted from its face.
+    """
+
+    centres: np.ndarray
+    normals: np.ndarray
+    across: np.ndarray
+    bands: np.ndarray
+    tilts: np.ndarray
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Triangles":
+        return cls(scene.guide.centres, scene.guide.normals, scene.guide.across, scene.bands, scene.tilts)
+
+
 @dataclass(eq=False)
 class Regions:
-    """A label for each triangle: `FREE`, `FACET`, a primitive's number, or a higher one for a patch.
-
-    `warp` is the mean squared residual, in noise levels, that a designed face may owe to errors of form.
-    """
+    """A label for each triangle: `FREE`, `FACET`, a primitive's number, or a higher one for a patch."""
 
     scene: Scene
     primitives: list[Primitive]
     labels: np.ndarray
-    warp: float = 0.0
 
-    @classmethod
-    def voted(cls, scene: Scene, primitives: list[Primitive], owners: np.ndarray) -> "Regions":
-        """Give each triangle the best primitive of the points near it, unless most of those have none."""
-        votes = owners[scene.tree.nearest(scene.guide.centres.astype(np.float32), _VOTERS)[0]]
-        regions = cls(scene, primitives, np.empty(len(votes), np.int32))
-        in_ranges(_vote, len(votes), *regions._costs(), votes, regions.labels)
-        regions.settle()
-        return regions
+    @property
+    def warp(self) -> float:
+        """The mean squared residual, in noise levels, that a designed face may owe to errors of form."""
+        return (self.scene.form / self.scene.usual_noise) ** 2
+
+    def renumber(self) -> None:
+        """Forget the primitives that label no triangle."""
+        used = np.flatnonzero(np.bincount(self.labels + 1, minlength=1)[1:])
+        numbers = np.full(len(self.primitives) + 1, FREE, np.int32)
+        numbers[used] = np.arange(len(used))
+        self.primitives, self.labels = [self.primitives[i] for i in used], numbers[self.labels]
+
+    def refit(self) -> None:
+        """Fit each primitive to all its points."""
+        for number, own in enumerate(self.members()):
+            if len(own) > 2 * FREEDOMS[(primitive := self.primitives[number]).kind]:
+                self.primitives[number] = primitive.fitted(self.scene.points[own], self.scene.noise[own])[0]
+
+    def free_misfits(self) -> None:
+        """Free the patches of triangles that are beyond the tolerance, and wider than a rounded edge."""
+        scene, guide = self.scene, self.scene.guide
+        gaps = self.vertex_gaps()[guide.faces].min(axis=1)
+        piece, count = guide.pieces(gaps > scene.bands)
+        worst = np.zeros(count)
+        np.maximum.at(worst, piece, gaps)
+        self.labels[(gaps > scene.bands) & (worst > 1.5 * scene.stated_tolerance)[piece]] = FREE
 
     def is_primitive(self, labels: np.ndarray) -> np.ndarray:
         return (labels >= 0) & (labels < len(self.primitives))
@@ -153,20 +191,12 @@ def _vertex_gaps(
             gaps[vertex] = max(gaps[vertex], abs(offset_in(table, labels[i], row(vertices, vertex))[0]))
 
 
-@native
-def _vote(
-    start: int, stop: int, table: np.ndarray, centres: np.ndarray, normals: np.ndarray, noise: float,
-    votes: np.ndarray, labels: np.ndarray,
-) -> None:  # fmt: skip
-    for i in range(start, stop):
-        best, least, free = FREE, np.inf, 0
-        for label in votes[i]:
-            free += label < 0
-            if label >= 0 and label != best:
-                cost = _cost(table, centres, normals, noise, i, label)
-                if cost < least:
-                    best, least = label, cost
-        labels[i] = FREE if 2 * free > votes.shape[1] and least > _FREE_COST else best
+@inlined
+def misfit_of(table: np.ndarray, triangles: Triangles, i: int, label: int) -> float:
+    """Of triangle i from a primitive of a table: under 1 if it lies on it."""
+    distance, normal = offset_in(table, label, row(triangles.centres, i))
+    turn = 2 - 2 * dot(normal, row(triangles.normals, i))
+    return (distance / triangles.bands[i]) ** 2 + turn / min(_TILTS * triangles.tilts[i], _STEEPEST) ** 2
 
 
 @native

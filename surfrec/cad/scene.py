@@ -3,24 +3,33 @@
 Everything is centred, and scaled to a diagonal of 1.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from surfrec.cad.guide import GuideMesh
 from surfrec.cad.lumps import far_from, without_lumps
+from surfrec.cad.surfaces.recognise import Sample
 from surfrec.geometry import PointTree, spatial_order
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
-from surfrec.geometry.quantiles import quantile
+from surfrec.geometry.quantiles import probes, quantile
 from surfrec.geometry.sort import sort_keys
 
 _MOST_POINTS = 500_000
-_TOLERANCE, _NOISE_LEVELS = 5e-4, 4  # the default tolerance is this much of the diagonal, or so many of them
-_STATED = 2  # times that, is what the user asks for and is told: the points' own noise needs room too
-_FORM_ERROR = 1 / 8  # of the tolerance: even clean points are taken to stray so far from the designer's faces
+_TOLERANCE, _NOISE_LEVELS = (
+    1e-3,
+    8,
+)  # the default tolerance is at least this much of the diagonal, and so many
+_PEAK = 2.5  # the largest error of form over its root mean square
+_LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
+_UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
+_WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
+_LEAST_TILT = 0.015  # radians
 _RUN = 512  # neighbouring points that share an estimate of their noise
 _MEDIAN = 0.62  # distance from the mesh, in noise levels. The mesh follows a little of the noise
 
@@ -34,8 +43,9 @@ class Scene:
         measured: (n,) false for those.
         gaps: (n,) from the mesh.
         normals: (n, 3) of the triangle `under` each point.
-        noise: (n,) how far a point typically lies from its face.
-        tolerance: how far the faces may lie from the surface that the points show.
+        white_noise: (n,) how far a point typically lies from the surface that its neighbours show.
+        form: the root mean square distance by which a face may be out of shape, and still be one primitive.
+        asked: the tolerance that the user gave, if any.
     """
 
     frame: Frame
@@ -45,11 +55,13 @@ class Scene:
     gaps: np.ndarray
     under: np.ndarray
     normals: np.ndarray
-    noise: np.ndarray
-    tolerance: float
+    white_noise: np.ndarray
+    form: float = 0.0
+    asked: float | None = None
+    searches: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, mesh: MeshData, points: np.ndarray, tolerance: float | None) -> "Scene":
+    def of(cls, mesh: MeshData, points: np.ndarray) -> "Scene":
         low, high = bounding_box(mesh.vertices)
         frame = Frame((low + high) / 2, float(np.linalg.norm(high - low)))
         vertices, faces = (mesh.vertices - frame.origin) / frame.scale, np.asarray(mesh.faces)
@@ -67,22 +79,68 @@ class Scene:
         gaps, under = guide.nearest(points)
         noise = np.zeros(len(points))
         noise[measured] = _local_medians(gaps[measured]) / _MEDIAN
-        usual = _NOISE_LEVELS * quantile(noise[measured], 0.75) if measured.any() else 0.0
-        tolerance = max(tolerance / frame.scale / _STATED, usual / 2) if tolerance else max(usual, _TOLERANCE)
-        noise = np.maximum(noise, _FORM_ERROR * tolerance)
-        return cls(frame, guide, points, measured, gaps, under, guide.normals[under], noise, tolerance)
+        return cls(
+            frame, guide, points, measured, gaps, under, guide.normals[under], np.maximum(noise, _LEAST_NOISE)
+        )
+
+    def allowing(self, form: float) -> "Scene":
+        """With an allowance for errors of form."""
+        return replace(self, form=max(form, _UNSEEN_FORM * quantile(self.white_noise, 0.5)))
+
+    def within(self, tolerance: float) -> "Scene":
+        """With all the allowance that a tolerance, in the input's units, leaves beside the noise."""
+        asked = tolerance / self.frame.scale
+        return replace(self.allowing(asked / _PEAK - quantile(self.white_noise, 0.5)), asked=asked)
 
     def moved(self, vertices: np.ndarray) -> "Scene":
         """With the mesh's vertices elsewhere. The points that stand in for them follow."""
         guide, points = self.guide.moved(vertices), self.points.copy()
         shifted = (guide.centres != self.guide.centres).any(axis=1)[self.under] & ~self.measured
         points[shifted] = guide.centres[self.under[shifted]]
-        return replace(self, guide=guide, points=points, normals=guide.normals[self.under])
+        return replace(self, guide=guide, points=points, normals=guide.normals[self.under], searches={})
 
-    @property
+    @cached_property
     def stated_tolerance(self) -> float:
         """How far the points may lie from the faces."""
-        return _STATED * self.tolerance
+        return self.asked or max(
+            _TOLERANCE, _NOISE_LEVELS * quantile(self.white_noise, 0.75), _PEAK * self.form
+        )
+
+    @cached_property
+    def tolerance(self) -> float:
+        """How far the faces may lie from the surface that the points show."""
+        return max(self.stated_tolerance / 2, 2 * quantile(self.white_noise, 0.75), _PEAK * self.form)
+
+    @property
+    def blur(self) -> float:
+        """The width of the widest blend that may be an edge which the scanner rounded."""
+        return max(5 * self.stated_tolerance, 2 * self.guide.cell)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """(n,) how far each point typically lies from its face. That is farther on a rounded edge."""
+        rounding = self.guide.cell / 8 * self.guide.roughness[self.under]
+        return np.sqrt(self.white_noise**2 + (self.form / 2) ** 2 + rounding**2)
+
+    @cached_property
+    def tilts(self) -> np.ndarray:
+        """(m,) by how many radians each triangle of the guide mesh is typically tilted from its face."""
+        return np.hypot(np.hypot(self.form / _WAVE, _LEAST_TILT), self.guide.roughness)
+
+    @cached_property
+    def bands(self) -> np.ndarray:
+        """(m,) how far each triangle of the guide mesh may lie from its face."""
+        white = self.white_noise[self.nearest_points]
+        return np.sqrt(
+            (_PEAK * self.form) ** 2 + 2 * white**2 + (self.guide.cell / 2 * self.guide.roughness) ** 2
+        )
+
+    @cached_property
+    def nearest_points(self) -> np.ndarray:
+        """(m,) the point that is nearest to each triangle of the guide mesh."""
+        return _shared(
+            self, "nearest", lambda: self.tree.nearest(self.guide.centres.astype(np.float32), 1)[0][:, 0]
+        )
 
     @property
     def unseen_share(self) -> float:
@@ -92,12 +150,12 @@ class Scene:
     @property
     def gap(self) -> float:
         """How far an edge may lie from either of its faces."""
-        return min(self.tolerance, 4 * _TOLERANCE) / 4
+        return min(self.tolerance, 2 * _TOLERANCE) / 4
 
     @property
     def leeway(self) -> float:
         """How far a face may lie from the mesh, which rounds corners off."""
-        return max(min(6 * self.tolerance, 2 * self.tolerance + 4 * _TOLERANCE), 1.5 * self.guide.cell)
+        return max(min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE), 1.5 * self.guide.cell)
 
     @cached_property
     def usual_noise(self) -> float:
@@ -105,7 +163,7 @@ class Scene:
 
     @cached_property
     def tree(self) -> PointTree:
-        return PointTree(self.points.astype(np.float32))
+        return _shared(self, "tree", lambda: PointTree(self.points.astype(np.float32)))
 
     def remoteness(self, places: np.ndarray) -> np.ndarray:
         """Each place's distance from the mesh or, where that has worn a sharp edge away, from the points."""
@@ -115,10 +173,26 @@ class Scene:
             distances[far] = np.minimum(distances[far], np.linalg.norm(nearest - places[far], axis=1))
         return distances
 
-    def sample(self, members: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The places, normals and noise of at most `count` of some points."""
+    def sample(self, members: np.ndarray, count: int) -> Sample:
+        """At most `count` of some points."""
         few = members[:: -(-len(members) // count) or 1]
-        return self.points[few], self.normals[few], self.noise[few]
+        return Sample(
+            self.points.take(few, axis=0),
+            self.normals.take(few, axis=0),
+            self.noise[few],
+            self.tilts[self.under[few]],
+            self.form,
+        )
+
+    def sample_on(self, triangles: np.ndarray, count: int) -> Sample:
+        """About `count` of the points that are nearest to some triangles."""
+        return self.sample(np.unique(self.nearest_points[probes(triangles, count)]), 2 * count)
+
+
+def _shared(scene: Scene, name: str, make: Callable[[], Any]) -> Any:
+    if name not in scene.searches:
+        scene.searches[name] = make()
+    return scene.searches[name]
 
 
 def grouped(labels: np.ndarray, count: int) -> list[np.ndarray]:

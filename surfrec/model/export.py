@@ -26,7 +26,7 @@ from surfrec.model.meshes import annotated, section_of, simplified
 from surfrec.units import require_unit
 
 if TYPE_CHECKING:
-    from surfrec.cad.occt.client import Kernel
+    from surfrec.cad.occt.client import KernelProcess
     from surfrec.io.write.sections.section import Section
     from surfrec.meshing.finish import Extraction
     from surfrec.model.base import Model
@@ -160,9 +160,11 @@ def export(result: Result, paths: Sequence[PathLike], options: ExportOptions) ->
     with ExitStack() as cleanup:
         kernel = None
         if solids and not result.solid:
-            from surfrec.cad.occt.client import Kernel
+            from surfrec.cad.occt.client import KernelProcess
 
-            kernel = cleanup.enter_context(Kernel())  # started now, so that it loads while meshes are written
+            kernel = cleanup.enter_context(
+                KernelProcess()
+            )  # started now, so that it loads while meshes are written
         plan = _align(result, options, done) if options.align else None
         if options.decimates:
             _decimate(options, done)
@@ -218,7 +220,7 @@ def _write_solids(
     options: ExportOptions,
     done: Exported,
     plan: "SolidPlan | None",
-    kernel: "Kernel | None",
+    kernel: "KernelProcess | None",
 ) -> None:
     """Write the solid to each path, or the mesh as facets if its faces make no valid solid."""
     from surfrec.cad.build import NoSolidError

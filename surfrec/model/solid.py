@@ -11,7 +11,7 @@ from surfrec._runtime.files import PathLike, replacing
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.build import build, order_for, segment
 from surfrec.cad.constrain.align import alignment
-from surfrec.cad.occt.client import Kernel
+from surfrec.cad.occt.client import KernelProcess
 from surfrec.cad.occt.messages import Refusal
 from surfrec.cad.regions import Regions
 from surfrec.cad.report.measure import KINDS, Face, faces_of
@@ -104,7 +104,7 @@ class SolidModel:
             order = order_for(
                 self.brep, _to_kernel(self.placement, coordinates), coordinates.units or "mm", *self.limits
             )
-            with Kernel() as kernel:
+            with KernelProcess() as kernel:
                 if isinstance(back := kernel.carry_out(order), Refusal) or not back.valid:
                     return None
             self.texts[key] = back.text
@@ -146,15 +146,17 @@ def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, alig
         cell = min(max(options.cell_size, cell / 2), cell)
     mesh = model.extract(replace(options, cell_size=cell, streamed=False, converted=False)).mesh
     moved = options.offset or options.z_scale != 1
-    scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points(), tolerance)
-    regions, transform = segment(scene), np.eye(4)
+    scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
+    regions, transform = segment(scene, tolerance), np.eye(4)
     if align:
         transform[:3] = alignment(regions)
         transform[:3, 3] = scene.frame.scale * transform[:3, 3] - transform[:3, :3] @ scene.frame.origin
-    return SolidPlan(regions, transform, tolerance or scene.stated_tolerance * scene.frame.scale, info.units)
+    return SolidPlan(
+        regions, transform, tolerance or regions.scene.stated_tolerance * scene.frame.scale, info.units
+    )
 
 
-def make_solid(plan: SolidPlan, kernel: Kernel, units: str | None = None) -> SolidModel:
+def make_solid(plan: SolidPlan, kernel: KernelProcess, units: str | None = None) -> SolidModel:
     """Join the faces, and check them as a file in `units` would hold them."""
     scene, frame = plan.regions.scene, plan.regions.scene.frame
     placement = plan.transform[:3] @ np.block(
@@ -192,7 +194,7 @@ def make_solid(plan: SolidPlan, kernel: Kernel, units: str | None = None) -> Sol
 def solid_of(
     model: Model, options: MeshOptions, tolerance: float | None = None, align: bool = False
 ) -> SolidModel:
-    with Kernel() as kernel:
+    with KernelProcess() as kernel:
         return make_solid(plan_solid(model, options, tolerance, align), kernel)
 
 

@@ -12,10 +12,10 @@ from surfrec.errors import SurfrecError
 _SERVER = "surfrec.cad.occt.server"
 
 
-class Kernel:
+class KernelProcess:
     """A context in which a child stands ready. It starts at once, so that it loads while the caller works."""
 
-    def __enter__(self) -> "Kernel":
+    def __enter__(self) -> "KernelProcess":
         if not has_kernel():
             raise SurfrecError(f"a solid needs Open CASCADE; {INSTALL}")
         self._cleanup = ExitStack()

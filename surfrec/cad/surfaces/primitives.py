@@ -8,6 +8,8 @@ import numpy as np
 from surfrec.cad.surfaces.fitting import centre, fit, linearise
 from surfrec.cad.surfaces.kinds import CYLINDER, PLANE, SPHERE, TORUS, fill_offsets
 
+_NUDGES = 1e-6 * np.eye(4, 3, -1)
+
 
 class Primitive(NamedTuple):
     """`sense` is 1 if the signed distance grows out of the material, and -1 for a bore or a hollow."""
@@ -48,6 +50,11 @@ class Primitive(NamedTuple):
         distances, normals = np.empty(len(points)), np.empty((len(points), 3))
         fill_offsets(self.kind, self.numbers, self.sense, points, distances, normals)
         return distances, normals
+
+    def curvatures(self, points: np.ndarray) -> np.ndarray:
+        """The (n, 3, 3) derivatives of the outward normal at (n, 3) points."""
+        normals = self.offsets((points[:, None] + _NUDGES).reshape(-1, 3))[1].reshape(-1, 4, 3)
+        return (normals[:, 1:] - normals[:, :1]) / _NUDGES.max()
 
     def fitted(self, points: np.ndarray, noise: np.ndarray) -> tuple["Primitive", float]:
         """The best fit of this kind, and its `misfit`."""

@@ -8,7 +8,7 @@ from surfrec.cad.surfaces.guesses import about, guesses
 from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
 from surfrec.cad.surfaces.meeting import Contact, Meeting
 from surfrec.cad.surfaces.primitives import Primitive
-from surfrec.cad.surfaces.recognise import recognise
+from surfrec.cad.surfaces.recognise import Sample, recognise
 
 KINDS = [PLANE, SPHERE, CYLINDER, CONE, TORUS]
 NOISE = 1e-4
@@ -70,7 +70,7 @@ def test_a_fit_is_as_good_as_scipy_s(kind):
 def test_the_kind_its_size_and_its_side_are_recognised(kind, seed):
     true, points, normals, noise = piece(kind, seed)
     side = (-1) ** seed
-    found = recognise(points, side * normals, noise)
+    found = recognise(Sample(points, side * normals, noise, np.full(len(noise), 0.015), 0.0))
     assert found.kind == kind and found.tube == pytest.approx(true.tube, rel=0.01)
     assert found.offsets(points)[1] == pytest.approx(side * true.offsets(points)[1], abs=0.02)
 

@@ -1,0 +1,65 @@
+"""Telling designed faces from chance fits.
+
+Any smooth surface is near some primitive for a while. Such a fit ends only where the tolerance runs out. A
+designed face ends at a crease, or where a tangent neighbour curves quite differently.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from surfrec.cad.regions import FREE, SMOOTH, Regions, cosines, shared_borders
+from surfrec.cad.scene import grouped
+from surfrec.cad.segment.divide import Flood
+from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.geometry.quantiles import probes
+
+_WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stable face grows less than this
+_TANGENT = float(np.cos(np.radians(4)))
+_JUMP = 0.6
+_LARGE = 0.004  # of the area
+_FIRM = 0.7  # of its border, along which a face must meet creases, or designed faces that it is tangent to
+
+
+def is_stable(flood: Flood, primitive: Primitive, face: np.ndarray) -> bool:
+    """Whether a face's outline hardly depends on the tolerance. A chance fit grows by a quarter or more."""
+    return flood.spill(primitive, face, _WIDENING) < _SPILL
+
+
+def _curvature_jumps(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
+    """Whether two primitives differ by most of the curvature of the more curved one, along some half-edges."""
+    guide = regions.scene.guide
+    places = guide.vertices[guide.tails[probes(edges, 8)]]
+    first, second = (regions.primitives[label].curvatures(places) for label in (a, b))
+    jump, *own = (np.linalg.norm(tensors, axis=(1, 2)) for tensors in (first - second, first, second))
+    return bool(np.median(jump - _JUMP * np.maximum(*own)) > 0)
+
+
+def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
+    """Free each face that is not both large and stable, unless its border is firm.
+
+    A freed face no longer vouches for its neighbours, so they are judged again. Such faces are freed only where
+    at least `fewest` of them adjoin.
+    """
+    guide, count, flood = regions.scene.guide, len(regions.primitives), Flood(regions)
+    rows = []
+    for a, b, edges in shared_borders(guide, regions.labels):
+        cosine, lengths = cosines(regions, a, b, edges), guide.lengths(edges)
+        tangent = a >= 0 and np.quantile(cosine, 0.75) > _TANGENT and _curvature_jumps(regions, a, b, edges)
+        firm = lengths[(cosine < SMOOTH) | tangent].sum()
+        for own, other, sides in ((a, b, edges), (b, a, guide.twins[edges])):
+            creased = lengths[cosines(regions, own, FREE, sides) < SMOOTH].sum()
+            rows.append((own + 1, other + 1, lengths.sum(), firm, creased))
+    table = np.reshape(rows, (-1, 5)).T
+    (ends, others), (length, firm, creased) = table[:2].astype(int), table[2:]
+    faces = zip(regions.primitives, grouped(regions.labels, count), strict=True)
+    sure = [len(face) > _LARGE * len(guide.faces) and is_stable(flood, one, face) for one, face in faces]
+    kept, before = np.arange(count + 1) > 0, -1
+    while before != (before := np.count_nonzero(kept)):
+        held = np.bincount(ends, np.where(kept[others], firm, creased) - _FIRM * length, count + 1)
+        kept &= np.array([False, *sure]) | (held >= 0)
+    joined = ~kept[ends] & ~kept[others]
+    cluster = connected_components(
+        coo_array((length[joined], (ends[joined], others[joined])), (count + 1,) * 2)
+    )[1]
+    regions.labels[(~kept & (np.bincount(cluster)[cluster] >= fewest))[regions.labels + 1]] = FREE

@@ -1,0 +1,45 @@
+"""Measuring the error of form. A made part is never quite true, nor are its scans aligned exactly."""
+
+import numpy as np
+
+from surfrec.cad.regions import Regions
+from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.segment.chance import is_stable
+from surfrec.cad.segment.divide import Flood, divide
+from surfrec.cad.surfaces.kinds import PLANE
+from surfrec.geometry.quantiles import probes
+
+_ALLOWANCES = 3e-4, 1e-3, 3e-3  # of the diagonal: the errors of form that large faces are sought with
+_LARGE, _ENOUGH = 0.01, 0.05  # of the area: one face that is measured; all of them together
+_MARGIN = 2.0  # the allowance over the typical face's error, as some faces have more
+_SIGMA = 1.4826  # a normal distribution's standard deviation over its median distance
+
+
+def measured_form(scene: Scene) -> float:
+    """`Scene.form`, from the residuals of the large designed faces. 0 if there are too few.
+
+    The faces are sought with ever wider allowances, until one is wide enough for the error that they show.
+    Planes are also asked on their own, as a curved primitive may bend to a warp and hide it.
+    """
+    of_planes, of_any = [], []
+    for allowance in _ALLOWANCES:
+        kinds, areas, errors = _stable_faces(divide(scene.allowing(allowance), _LARGE))
+        for found, weights in ((of_planes, areas * (kinds == PLANE)), (of_any, areas)):
+            if weights.sum() >= _ENOUGH:
+                form = _MARGIN * float(np.quantile(errors, 0.5, weights=weights, method="inverted_cdf"))
+                found += [min(form, allowance)] * (form <= allowance or allowance == _ALLOWANCES[-1])
+        if of_planes and of_any:
+            break
+    return max([*of_planes[:1], *of_any[:1], 0.0])
+
+
+def _stable_faces(regions: Regions) -> np.ndarray:
+    """(3, k): each one's kind, share of the area, and root mean square distance from the guide mesh."""
+    guide, flood, rows = regions.scene.guide, Flood(regions), []
+    for primitive, face in zip(
+        regions.primitives, grouped(regions.labels, len(regions.primitives)), strict=True
+    ):
+        if is_stable(flood, primitive, face):
+            error = _SIGMA * np.median(abs(primitive.offsets(guide.centres[probes(face, 2000)])[0]))
+            rows.append((primitive.kind, guide.areas[face].sum() / guide.areas.sum(), error))
+    return np.reshape(rows, (-1, 3)).T

@@ -1,0 +1,156 @@
+"""Making a division simpler while it stays within the tolerance: simpler kinds, and fewer faces."""
+
+import numpy as np
+
+from surfrec._runtime.threads import parallel_map
+from surfrec.cad.regions import FREE, SMOOTH, Regions, cosines, shared_borders
+from surfrec.cad.scene import grouped
+from surfrec.cad.surfaces.guesses import about
+from surfrec.cad.surfaces.kinds import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.cad.surfaces.recognise import Sample, is_sound, recognise
+from surfrec.geometry.rows import dot
+
+_SAMPLE, _PAIR_SAMPLE = 2000, 400
+_PARALLEL = 0.95  # the cosine between two surfaces that cannot meet in an edge nearby
+_BETWEEN = 0.25  # of a piece's points: if more lie between such surfaces, it is a step or the end of a wall
+
+
+def reclassify(regions: Regions) -> None:
+    """Give each face the simplest primitive that its points allow."""
+
+    def one(pair: tuple[Primitive, np.ndarray]) -> Primitive:
+        known, own = pair
+        return (
+            recognise(regions.scene.sample(own, _SAMPLE), (known,))
+            if len(own) > 2 * FREEDOMS[PLANE]
+            else known
+        )
+
+    regions.primitives = parallel_map(one, zip(regions.primitives, regions.members(), strict=True))
+
+
+def merge(regions: Regions) -> None:
+    """Join neighbours that one primitive may stand in for, the largest first."""
+    scene, members, primitives = regions.scene, regions.members(), regions.primitives
+    into = np.append(np.arange(len(members)), FREE).astype(np.int32)
+    pairs = [
+        (a, b)
+        for a, b, edges in shared_borders(scene.guide, regions.labels)
+        if a >= 0
+        and len(members[a])
+        and len(members[b])
+        and np.median(cosines(regions, a, b, edges)) > SMOOTH
+    ]
+    pairs.sort(key=lambda pair: -len(members[pair[0]]) - len(members[pair[1]]))
+
+    def joined(pair: tuple[int, int]) -> Primitive | None:
+        a, b = into[list(pair)]
+        samples = scene.sample(members[a], _PAIR_SAMPLE), scene.sample(members[b], _PAIR_SAMPLE)
+        return None if a == b else _one_for_both((primitives[a], primitives[b]), samples)
+
+    # Most pairs stay apart, so all are tried at once, and those that a merge has changed are tried again.
+    changed: set[int] = set()
+    for pair, first_try in zip(pairs, parallel_map(joined, pairs), strict=True):
+        a, b = into[list(pair)]
+        if both := joined(pair) if changed & {a, b} else first_try:
+            primitives[a], members[a], into[into == b] = both, np.concatenate([members[a], members[b]]), a
+            changed.add(a)
+    regions.labels = into[regions.labels]
+
+
+def _one_for_both(pair: tuple[Primitive, Primitive], samples: tuple[Sample, Sample]) -> Primitive | None:
+    both = recognise(samples[0].joined(samples[1]), pair)
+    allowed = (
+        sample.allows(both, one, FREEDOMS[one.kind]) for one, sample in zip(pair, samples, strict=True)
+    )
+    return both if all(allowed) else None
+
+
+def dissolve(regions: Regions) -> None:
+    """Give away each piece, free or not, that the faces round it can do without; the smallest first."""
+    scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
+    piece, count = guide.pieces(labels)
+    label, points = np.empty(count, np.int32), grouped(piece[scene.under], count)
+    label[piece] = labels
+    beside: list[set[int]] = [set() for _ in range(count)]
+    for a, b, _ in shared_borders(guide, piece):
+        beside[a].add(b)
+        beside[b].add(a)
+    edges = guide.borders(piece)
+    widths = (
+        2
+        * np.bincount(piece, guide.areas)
+        / (np.bincount(piece[edges // 3], guide.lengths(edges), count) + 1e-9)
+    )
+    dropped = np.zeros(count, bool)
+    for own in sorted(range(count), key=lambda own: len(points[own])):
+        others = {int(label[other]) for other in beside[own] if label[other] >= 0 and not dropped[other]}
+        # Where most of a piece was measured, the rest is the mesh's own mistake and no cap over a hole.
+        measured = points[own][scene.measured[points[own]]]
+        chosen = measured if 2 * len(measured) > len(points[own]) else points[own]
+        if others and _is_needless(regions, int(label[own]), chosen, sorted(others), widths[own]):
+            dropped[own] = True
+            for other in beside[own]:
+                beside[other] |= beside[own] - {other}
+    regions.give_away(np.flatnonzero(dropped[piece]))
+
+
+def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[int], width: float) -> bool:
+    """Whether a piece lies on its neighbours, or is an edge between them that the scanner rounded."""
+    if not len(points):
+        return True
+    scene = regions.scene
+    sample = scene.sample(points, _PAIR_SAMPLE)
+    distances, normals = map(
+        np.array, zip(*(regions.primitives[one].offsets(sample.points) for one in others), strict=True)
+    )
+    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances), axis=0)
+    (first, own_normals), (second, other_normals) = (
+        (distances[at, rows], normals[at, rows]) for at in order[[0, min(1, len(order) - 1)]]
+    )
+    cosine = dot(own_normals, other_normals)
+    apart = abs(first - np.sign(cosine) * second)
+    between = (
+        (abs(cosine) > _PARALLEL)
+        & (first * second * cosine < 0)
+        & (apart < 5 * abs(first))
+        & (apart > 4 * scene.usual_noise)
+    )
+    if between.mean() > _BETWEEN:
+        return False
+    if label == FREE or width < scene.blur:
+        return bool(
+            np.quantile(abs(first) - 2 * scene.usual_noise, 0.9)
+            < scene.tolerance * (1 + (width < scene.blur))
+        )
+    own = regions.primitives[label]
+    return sample.excuses((first, own_normals), own.offsets(sample.points), FREEDOMS[own.kind])
+
+
+def borrow_axes(regions: Regions) -> None:
+    """A narrow strip fits many primitives. Prefer one that turns about a larger neighbour's axis."""
+    primitives, members = regions.primitives, regions.members()
+    pairs = [
+        sorted((a, b), key=lambda one: len(members[one]))
+        for a, b, _ in shared_borders(regions.scene.guide, regions.labels)
+        if a >= 0
+    ]
+    done = set()
+    for small, large in sorted(pairs, key=lambda pair: -len(members[pair[1]])):
+        own, other = primitives[small], primitives[large]
+        if (
+            small in done
+            or own.kind == PLANE
+            or other.kind < CYLINDER
+            or len(members[small]) < 2 * FREEDOMS[own.kind]
+        ):
+            continue
+        sample = regions.scene.sample(members[small], _SAMPLE)
+        for choice in about(other.origin, other.axis, sample.points):
+            if not is_sound(choice) or (own.kind, choice.kind) == (SPHERE, TORUS):
+                continue
+            if sample.allows(choice := choice.facing(*sample[:2]), own, FREEDOMS[own.kind] - 2):
+                primitives[small] = choice
+                done.add(small)
+                break

@@ -1,0 +1,33 @@
+"""From a scene to the simplest faces within its tolerance."""
+
+import numpy as np
+
+from surfrec.cad.regions import FREE, Regions
+from surfrec.cad.scene import Scene
+from surfrec.cad.segment.chance import free_chance_fits
+from surfrec.cad.segment.divide import divide
+from surfrec.cad.segment.simplify import borrow_axes, dissolve, merge, reclassify
+
+_ROUNDS = 2
+_FREE_FORM = 20  # adjoining chance fits that no merging could make a designed face of
+
+
+def find_faces(scene: Scene) -> Regions:
+    """The designed faces, each fitted on its own, with the rest of the guide mesh left free."""
+    regions = divide(scene)
+    regions.give_away(np.flatnonzero(regions.labels == FREE))
+    regions.settle()
+    free_chance_fits(regions, _FREE_FORM)
+    for _ in range(_ROUNDS):
+        reclassify(regions)
+        merge(regions)
+        dissolve(regions)
+        regions.settle()
+    regions.free_misfits()
+    free_chance_fits(regions)
+    dissolve(regions)
+    regions.settle()
+    regions.renumber()
+    regions.refit()
+    borrow_axes(regions)
+    return regions
