@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 
 from surfrec._runtime.jit import native
 from surfrec.geometry import spatial_order
+from surfrec.geometry.halfedges import twins_of
 from surfrec.geometry.quantiles import probes
 from surfrec.geometry.rows import cross, dot, unit
 from surfrec.geometry.search.triangles import TriangleTree
 from surfrec.geometry.sets import number_sets, set_of
-from surfrec.geometry.sort import sort_keys
 from surfrec.geometry.vectors import row
 
 CREASE = 0.48
@@ -39,11 +39,7 @@ class GuideMesh:
         self._place(vertices, centres[order])
         self.cell = float(np.sqrt(2.5 * self.areas.mean()))
         self.tails, self.heads = self.faces.ravel(), self.faces[:, [1, 2, 0]].ravel()
-        keys = np.minimum(self.tails, self.heads).astype(np.int64) << 32 | np.maximum(self.tails, self.heads)
-        order = sort_keys(keys)
-        pairs = np.flatnonzero(keys[1:] == keys[:-1])
-        self.twins = np.full(len(keys), -1, np.int32)
-        self.twins[order[pairs]], self.twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        self.twins = twins_of(self.faces, len(vertices))
         self.across = (self.twins // 3).reshape(-1, 3)
 
     def _place(self, vertices: np.ndarray, centres: np.ndarray) -> None:
@@ -83,7 +79,7 @@ class GuideMesh:
 
     @cached_property
     def folds(self) -> np.ndarray:
-        """(m, 3): the difference of the unit normals across each side, which is about the angle in radians."""
+        """(m, 3): the difference of the unit normals across each side; about the angle in radians."""
         turns = (self.normals - self.normals.take(beyond, axis=0) for beyond in self.across.T)
         return np.sqrt(np.column_stack([dot(turn, turn) for turn in turns])) * (self.across >= 0)
 
@@ -94,7 +90,7 @@ class GuideMesh:
         return (folds + folds[self.across].sum(axis=1)) / 4
 
     def halves(self, triangles: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """Which of two compact, flatter halves each of some triangles is in: two-means on normal and place."""
+        """Which of two flatter, compact halves each of some triangles is in, by two-means clustering."""
         few = probes(triangles, 500)
         weight = _COMPACT / np.sqrt(self.centres[few].var(axis=0).sum() + 1e-30)
         features = np.hstack([normals[few], weight * self.centres[few]])

@@ -27,7 +27,7 @@ def is_stable(flood: Flood, primitive: Primitive, face: np.ndarray) -> bool:
 
 
 def _curvature_jumps(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
-    """Whether two primitives differ by most of the curvature of the more curved one, along some half-edges."""
+    """Whether two primitives differ by most of the larger curvature, along some half-edges."""
     guide = regions.scene.guide
     places = guide.vertices[guide.tails[probes(edges, 8)]]
     first, second = (regions.primitives[label].curvatures(places) for label in (a, b))
@@ -38,8 +38,8 @@ def _curvature_jumps(regions: Regions, a: int, b: int, edges: np.ndarray) -> boo
 def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
     """Free each face that is not both large and stable, unless its border is firm.
 
-    A freed face no longer vouches for its neighbours, so they are judged again. Such faces are freed only where
-    at least `fewest` of them adjoin.
+    A freed face no longer vouches for its neighbours, so they are judged again. Faces are freed only
+    where at least `fewest` of them adjoin.
     """
     guide, count, flood = regions.scene.guide, len(regions.primitives), Flood(regions)
     rows = []
@@ -55,7 +55,7 @@ def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
     faces = zip(regions.primitives, grouped(regions.labels, count), strict=True)
     sure = [len(face) > _LARGE * len(guide.faces) and is_stable(flood, one, face) for one, face in faces]
     kept, before = np.arange(count + 1) > 0, -1
-    while before != (before := np.count_nonzero(kept)):
+    while before != (before := int(kept.sum())):
         held = np.bincount(ends, np.where(kept[others], firm, creased) - _FIRM * length, count + 1)
         kept &= np.array([False, *sure]) | (held >= 0)
     joined = ~kept[ends] & ~kept[others]

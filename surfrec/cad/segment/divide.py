@@ -1,8 +1,8 @@
 """Finding primitives from the top down.
 
-The guide mesh is cut at its creases, and the largest piece is classified whole. A piece that no primitive fits
-is halved. One that fits takes all the free triangles round it that lie on its surface. So large faces are found
-first, from wide support, and a small face is sought only in what they leave.
+The guide mesh is cut at its creases, and the largest piece is classified whole. A piece that no primitive
+fits is halved. One that fits takes all the free triangles round it that lie on its surface. So large faces
+are found first, from wide support, and a small face is sought only in what they leave.
 """
 
 import heapq
@@ -24,7 +24,7 @@ _SPREADS, _SETTLED = 6, 1.05  # the most fits while a face spreads; the growth a
 
 
 def divide(scene: Scene, smallest: float = 0.0) -> Regions:
-    """Label the triangles that lie on primitives. No piece under the `smallest` share of the area is tried."""
+    """Label the triangles that lie on primitives. Pieces under the `smallest` share of the area stay free."""
     guide, order = scene.guide, count()
     regions = Regions(scene, [], np.full(len(guide.faces), FREE, np.int32))
     flood, fewest = Flood(regions), max(_FEWEST, smallest * len(guide.faces))
@@ -33,7 +33,7 @@ def divide(scene: Scene, smallest: float = 0.0) -> Regions:
     def wait_for(triangles: np.ndarray, sides: np.ndarray) -> None:
         piece = guide.smooth_pieces(triangles, sides)[0]
         large = np.bincount(piece) >= fewest
-        for rows in grouped(np.where(large, np.cumsum(large) - 1, -1)[piece], np.count_nonzero(large)):
+        for rows in grouped(np.where(large, np.cumsum(large) - 1, -1)[piece], int(large.sum())):
             heapq.heappush(waiting, (-len(rows), next(order), triangles[rows]))
 
     wait_for(np.arange(len(guide.faces), dtype=np.int32), regions.labels)
@@ -75,7 +75,7 @@ class Flood:
         self._work = np.empty_like(regions.labels), np.zeros(len(regions.labels), bool)
 
     def reached(self, primitive: Primitive, starts: np.ndarray, most: int) -> np.ndarray:
-        """Those of some free starts that lie on it; and then, up to `most`, the free ones that they lead to."""
+        """The free starts that lie on it; and then, up to `most`, the free triangles that they lead to."""
         found = _flood(table_of([primitive]), self._triangles, starts, self._labels, 1.0, most, self._work)
         return self._work[0][:found].copy()
 
@@ -93,9 +93,9 @@ def _flood(
     table: np.ndarray, triangles: Triangles, starts: np.ndarray, labels: np.ndarray, bar: float, most: int,
     work: tuple[np.ndarray, np.ndarray],
 ) -> int:  # fmt: skip
-    """Queue the triangles whose misfit is under a bar, breadth first, until there are `most`. Returns how many.
+    """Queue the triangles whose misfit is under a bar, breadth first, up to `most`. Returns how many.
 
-    If there are `labels`, only free triangles are taken. `work` is the queue, and (m,) flags that are left false.
+    If there are `labels`, only free triangles are taken. `work` is the queue, and (m,) flags that stay false.
     """
     (queue, queued), found, done, candidates = work, 0, 0, starts
     while True:

@@ -21,7 +21,8 @@ def measured_form(scene: Scene) -> float:
     The faces are sought with ever wider allowances, until one is wide enough for the error that they show.
     Planes are also asked on their own, as a curved primitive may bend to a warp and hide it.
     """
-    of_planes, of_any = [], []
+    of_planes: list[float] = []
+    of_any: list[float] = []
     for allowance in _ALLOWANCES:
         kinds, areas, errors = _stable_faces(divide(scene.allowing(allowance), _LARGE))
         for found, weights in ((of_planes, areas * (kinds == PLANE)), (of_any, areas)):

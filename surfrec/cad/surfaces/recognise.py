@@ -46,10 +46,10 @@ class Sample(NamedTuple):
     def allows(self, simple: Primitive, best: Primitive, freedoms: int) -> bool:
         """Whether a surface may stand in for the best one, which has so many more parameters.
 
-        It may if the points cannot tell them apart, or if they differ by no more than an error of form. Such an
-        error is both small and smooth, so a narrow face that curves is told from a wide one that is warped.
+        It may if the points cannot tell them apart, or if they differ by no more than an error of form. That
+        is both small and smooth, so a narrow face that curves is told from a wide one that is warped.
         """
-        return self.excuses(*(one.offsets(self.points) for one in (simple, best)), freedoms)
+        return self.excuses(simple.offsets(self.points), best.offsets(self.points), freedoms)
 
     def excuses(self, simple: Offsets, best: Offsets, freedoms: int) -> bool:
         """`allows`, for surfaces that are given by their distances and normals at the points."""
@@ -122,7 +122,7 @@ def _fit_each(
     work: np.ndarray,
     trial: np.ndarray,
 ) -> None:
-    """Fit each start of a table. Row k of the table `best` keeps the fit of kind k with the least of `costs`."""
+    """Fit each start of a table. Row k of `best` and `costs` keeps the best fit of kind k."""
     for at in range(len(starts)):
         numbers, kind = starts[at], int(starts[at, 8])
         if (kind == PLANE or 2 * FREEDOMS[kind] <= len(sample.points)) and _is_sound(kind, numbers):
