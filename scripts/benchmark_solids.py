@@ -1,4 +1,4 @@
-"""Scan CAD parts, recover their solids, and score those against the designer's. Needs "bench" and "cad".
+"""Scan CAD parts, recover their solids, and score those against the designer's. Needs the "test" extra.
 
 python scripts/benchmark_solids.py PARTS/*.step
 python scripts/benchmark_solids.py --seeds 0 30 [--turntable]
@@ -16,13 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import trimesh
 from race.process import SURFREC, timed
-from race.scoring import write_points
-from scans.scanners import turntable
-from scipy.spatial.transform import Rotation
+from scans.ply import ply_bytes
+from solids import scanning
 from solids.parts import part
-from solids.scoring import Score, Tessellation, score
+from solids.scoring import Score, score
 
 from surfrec.cad.occt.exchange import read, silence
 
@@ -47,21 +45,14 @@ def can_be_made(seed: int) -> bool:
 
 def judge(name: str, shape: Any, arguments: argparse.Namespace, folder: Path) -> Score | None:
     """Print one part's row."""
-    rng, truth = np.random.default_rng(list(name.encode())), Tessellation.of(shape)
-    truth.mesh.vertices = Rotation.from_quat(rng.normal(size=4)).apply(truth.mesh.vertices)
-    size = truth.mesh.scale
-    truth.mesh.vertices -= truth.mesh.bounds.mean(axis=0)
+    rng = np.random.default_rng(list(name.encode()))
+    truth = scanning.posed(shape, rng)
     if arguments.turntable:
-        unit_sized = truth.mesh.copy().apply_scale(1 / size)
-        scan = turntable(
-            unit_sized, rng, pixels=360, noise=arguments.noise, misalignment=arguments.misalignment
-        )
-        points = size * scan.points
+        points = scanning.on_turntable(truth.mesh, rng, 360, arguments.noise, arguments.misalignment)
     else:
-        points = trimesh.sample.sample_surface(truth.mesh, arguments.points, seed=0)[0]
-        points = rng.normal(points, arguments.noise * size)
+        points = scanning.evenly(truth.mesh, rng, arguments.points, arguments.noise)
     cloud, step, report = (folder / f"{name.replace(' ', '')}.{suffix}" for suffix in ("ply", "step", "json"))
-    write_points(cloud, points)
+    cloud.write_bytes(ply_bytes(points))
     run = timed([*SURFREC, "fit", cloud, "-o", step, "--report", report], arguments.limit)
     if run.failure or not (solid := json.loads(report.read_text())["solid"]):
         print(f"| {name} | {truth.faces} | {run.failure or 'facets only'} |", flush=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import IO, Any
 
 import psutil
 
@@ -34,11 +34,12 @@ class Timing:
     failure: str | None
 
 
-def timed(command: Sequence[Any], limit: float, threads: int = 2) -> Timing:
+def timed(command: Sequence[Any], limit: float, threads: int = 2, log: IO[bytes] | None = None) -> Timing:
+    """Run a command for at most `limit` seconds. What it prints goes to `log`, if there is one."""
     variables = dict.fromkeys(("OMP_NUM_THREADS", "RAYON_NUM_THREADS"), str(threads))
     before, start, peak, failure = os.times(), time.perf_counter(), 0, None
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([str(word) for word in command], env=os.environ | variables, **quiet)
+    streams = dict.fromkeys(("stdout", "stderr"), log or subprocess.DEVNULL)
+    process = psutil.Popen([str(word) for word in command], env=os.environ | variables, **streams)
     tree, ticks = [process], count()
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import open3d as o3d
 import trimesh
-from scans.scanners import Scan, scene_of
+from scans.ply import ply_bytes, ply_header
+from scans.scanners import Scan
 from scipy.spatial import KDTree
 
 from surfrec.check import topology
@@ -30,7 +31,7 @@ def write_cloud(
     """Uniform random points as binary PLY. With `noise` in the positions, the normals get noise of 0.1."""
     rng = np.random.default_rng(1)
     with open(path, "wb") as file:
-        file.write(_header(count, normals))
+        file.write(ply_header(count, normals))
         for start in range(0, count, _CHUNK):
             points, faces = trimesh.sample.sample_surface(solid, min(_CHUNK, count - start), seed=start)[:2]
             directions = solid.face_normals[faces]
@@ -41,16 +42,7 @@ def write_cloud(
 
 
 def write_points(path: Path, points: np.ndarray, normals: np.ndarray | None = None) -> None:
-    with open(path, "wb") as file:
-        file.write(_header(len(points), normals is not None))
-        np.hstack([points] if normals is None else [points, normals]).astype("<f4").tofile(file)
-
-
-def _header(count: int, normals: bool) -> bytes:
-    names = "".join(
-        f"property float {name}\n" for name in ("x", "y", "z", "nx", "ny", "nz")[: 3 + 3 * normals]
-    )
-    return f"ply\nformat binary_little_endian 1.0\nelement vertex {count}\n{names}end_header\n".encode()
+    path.write_bytes(ply_bytes(points, normals))
 
 
 def facing_normals(scan: Scan) -> np.ndarray:
@@ -62,11 +54,17 @@ def facing_normals(scan: Scan) -> np.ndarray:
     return normals
 
 
+def _scene_of(mesh: trimesh.Trimesh) -> o3d.t.geometry.RaycastingScene:
+    scene = o3d.t.geometry.RaycastingScene()
+    scene.add_triangles(np.asarray(mesh.vertices, np.float32), np.asarray(mesh.faces, np.uint32))
+    return scene
+
+
 def _distances(source: trimesh.Trimesh, target: trimesh.Trimesh, scan: Scan | None) -> np.ndarray:
     probes = trimesh.sample.sample_surface(source, 200_000, seed=7)[0]
     if scan:
         probes = probes[KDTree(scan.points).query(probes, distance_upper_bound=scan.near)[0] < scan.near]
-    return scene_of(target).compute_distance(np.float32(probes)).numpy()
+    return _scene_of(target).compute_distance(np.float32(probes)).numpy()
 
 
 def score(mesh: trimesh.Trimesh, solid: trimesh.Trimesh, scan: Scan | None = None) -> dict[str, Any]:

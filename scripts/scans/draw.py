@@ -28,12 +28,9 @@ def draw(seed: int) -> tuple[str, trimesh.Trimesh, Scan]:
         *(f"{name} {value:.3g}" for name, value in options.items() if value),
     ]
     if rng.random() < 0.25:
-        strays = rng.uniform(*truth.bounds, (len(scan.points) // 200, 3))
-        eyes = scan.eyes[rng.integers(len(scan.eyes), size=len(strays))]
-        scan = Scan(np.concatenate([scan.points, strays]), np.concatenate([scan.eyes, eyes]), scan.near)
+        scan = scanners.with_outliers(scan, truth.bounds, len(scan.points) // 200, rng)
         words.append("outliers")
     if rng.random() < 0.5:
-        order = rng.permutation(len(scan.points))
-        scan = Scan(scan.points[order], scan.eyes[order], scan.near)
+        scan = scanners.shuffled(scan, rng)
         words.append("shuffled")
     return ", ".join(words).replace("_", " "), truth, scan

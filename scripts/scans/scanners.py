@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-import open3d as o3d
 import trimesh
 from scipy.spatial.transform import Rotation
+
+from scans.rays import ray_caster
 
 _STEEPEST = np.cos(np.radians(80))
 
@@ -19,10 +20,17 @@ class Scan(NamedTuple):
     near: float
 
 
-def scene_of(mesh: trimesh.Trimesh) -> o3d.t.geometry.RaycastingScene:
-    scene = o3d.t.geometry.RaycastingScene()
-    scene.add_triangles(np.asarray(mesh.vertices, np.float32), np.asarray(mesh.faces, np.uint32))
-    return scene
+def with_outliers(scan: Scan, bounds: np.ndarray, count: int, rng: np.random.Generator) -> Scan:
+    """The scan, followed by points that are scattered through the box of `bounds` (2, 3)."""
+    outliers = rng.uniform(*bounds, (count, 3))
+    eyes = scan.eyes[rng.integers(len(scan.eyes), size=count)]
+    return Scan(np.concatenate([scan.points, outliers]), np.concatenate([scan.eyes, eyes]), scan.near)
+
+
+def shuffled(scan: Scan, rng: np.random.Generator) -> Scan:
+    """The scan in a random order, which tells nothing about where the scanner stood."""
+    order = rng.permutation(len(scan.points))
+    return Scan(scan.points[order], scan.eyes[order], scan.near)
 
 
 def _scan(
@@ -30,11 +38,10 @@ def _scan(
     measure: Callable[[np.ndarray], np.ndarray], misalignment: float, near: float,
 ) -> Scan:  # fmt: skip
     """`views` are positions with their rays, and `measure` turns true ranges into measured ones."""
-    scene, points, eyes = scene_of(mesh), [], []
+    cast, points, eyes = ray_caster(mesh), [], []
     for eye, rays in views:
-        hits = scene.cast_rays(np.c_[np.broadcast_to(eye, rays.shape), rays].astype(np.float32))
-        ranges = hits["t_hit"].numpy().astype(float)
-        seen = np.isfinite(ranges) & (abs((hits["primitive_normals"].numpy() * rays).sum(axis=1)) > _STEEPEST)
+        ranges, triangles = cast(eye, rays)
+        seen = np.isfinite(ranges) & (abs((mesh.face_normals[triangles] * rays).sum(axis=1)) > _STEEPEST)
         turn, shift = rng.normal(0, misalignment, (2, 3))
         view = eye + rays[seen] * measure(ranges[seen])[:, None]
         points.append(Rotation.from_rotvec(turn / np.linalg.norm(mesh.extents)).apply(view) + shift)
@@ -52,10 +59,10 @@ def _raster(ahead: np.ndarray, columns: int, rows: int, degrees: float) -> np.nd
 
 def turntable(
     mesh: trimesh.Trimesh, rng: np.random.Generator, *, pixels: int = 260, noise: float = 3e-4,
-    misalignment: float = 0.0,
+    misalignment: float = 0.0, elevations: tuple[float, float] = (0.6, -0.6),
 ) -> Scan:  # fmt: skip
-    """A desktop scanner: seven views from above an object and seven from below."""
-    turns, lifts = np.arange(14) * 2 * np.pi / 7 + rng.uniform(0, 7, 2).repeat(7), np.repeat([0.6, -0.6], 7)
+    """A desktop scanner: seven views from each of two `elevations`, in radians above the horizon."""
+    turns, lifts = np.arange(14) * 2 * np.pi / 7 + rng.uniform(0, 7, 2).repeat(7), np.repeat(elevations, 7)
     eyes = 2 * np.c_[np.cos(turns) * np.cos(lifts), np.sin(turns) * np.cos(lifts), np.sin(lifts)]
     views = ((eye, _raster(-eye, pixels, pixels, 29)) for eye in eyes)
     return _scan(mesh, views, rng, lambda ranges: rng.normal(ranges, noise), misalignment, 0.01)

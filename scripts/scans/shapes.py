@@ -8,13 +8,14 @@ from skimage.measure import marching_cubes
 ROOM_HEIGHT = 2.7
 
 
-def _posed(shape: trimesh.Trimesh, rng: np.random.Generator) -> trimesh.Trimesh:
+def posed(shape: trimesh.Trimesh, rng: np.random.Generator) -> trimesh.Trimesh:
+    """A closed shape, turned at random, centred, wound outward and scaled to a diagonal of 1."""
     vertices = Rotation.from_quat(rng.normal(size=4)).apply(shape.vertices)
     low, high = vertices.min(axis=0), vertices.max(axis=0)
-    posed = trimesh.Trimesh((vertices - (low + high) / 2) / np.linalg.norm(high - low), shape.faces)
-    if posed.volume < 0:
-        posed.invert()
-    return posed
+    turned = trimesh.Trimesh((vertices - (low + high) / 2) / np.linalg.norm(high - low), shape.faces)
+    if turned.volume < 0:
+        turned.invert()
+    return turned
 
 
 def figure(rng: np.random.Generator) -> trimesh.Trimesh:
@@ -28,7 +29,7 @@ def figure(rng: np.random.Generator) -> trimesh.Trimesh:
         blend = blend + np.exp(-(np.linalg.norm(grid - along[..., None] * tip, axis=-1) - radius) / 0.04)
     ripples = sum(np.sin(grid @ rng.normal(0, 18, 3)) for _ in range(5))
     vertices, faces = marching_cubes(-0.04 * np.log(blend) + rng.uniform(0, 0.004) * ripples, 0)[:2]
-    return _posed(trimesh.Trimesh(vertices, faces), rng)
+    return posed(trimesh.Trimesh(vertices, faces), rng)
 
 
 def turned_part(rng: np.random.Generator) -> trimesh.Trimesh:
@@ -39,7 +40,7 @@ def turned_part(rng: np.random.Generator) -> trimesh.Trimesh:
         radius, chamfer = bore + rng.uniform(0.08, 0.5), rng.uniform(0.01, 0.04)
         profile += [(radius, low), (radius, high - chamfer), (radius - chamfer, high)]
     profile += [(bore, heights[-1]), profile[0]]
-    return _posed(trimesh.creation.revolve(profile, sections=rng.choice([5, 8, 300, 300])), rng)
+    return posed(trimesh.creation.revolve(profile, sections=rng.choice([5, 8, 300, 300])), rng)
 
 
 def room(rng: np.random.Generator) -> trimesh.Trimesh:

@@ -28,13 +28,14 @@ def part(rng: np.random.Generator) -> Any:
     for early in (True, False):
         for _ in range(rng.integers(1, 4)):
             tool, adds = _feature(rng, height)
-            shape = _if_sound((BRepAlgoAPI_Fuse if adds else BRepAlgoAPI_Cut)(shape, tool), shape)
+            shape = if_sound((BRepAlgoAPI_Fuse if adds else BRepAlgoAPI_Cut)(shape, tool), shape)
         for _ in range(rng.integers(0, 3) + early):
-            shape = _if_sound(_blend(shape, rng), shape)
+            shape = if_sound(_blend(shape, rng), shape)
     return shape
 
 
-def _if_sound(operation: Any, before: Any) -> Any:
+def if_sound(operation: Any, before: Any) -> Any:
+    """The result of a kernel operation if it is one valid solid, and otherwise the shape `before` it."""
     operation.Build()
     if not operation.IsDone() or len(solids := members(operation.Shape(), TopAbs_SOLID)) != 1:
         return before
@@ -53,7 +54,8 @@ def _polygon(corners: Any) -> Any:
     return BRepBuilderAPI_MakeFace(polygon.Wire()).Face()
 
 
-def _revolved(profile: Any, x: float = 0.0, y: float = 0.0) -> Any:
+def revolved(profile: Any, x: float = 0.0, y: float = 0.0) -> Any:
+    """The solid that a polygon of (radius, z) corners sweeps round the vertical line through (x, y)."""
     face = _polygon((x + radius, y, z) for radius, z in profile)
     return BRepPrimAPI_MakeRevol(face, gp_Ax1(gp_Pnt(x, y, 0), gp_Dir(0, 0, 1))).Shape()
 
@@ -75,7 +77,7 @@ def _turned(rng: np.random.Generator, height: float) -> Any:
     for low, high in ((0, 0.3), (0.3, 0.65), (0.65, 1)):
         radius = rng.uniform(16, 34)
         profile += [(radius, low * height), (radius + rng.choice([0, 0, -3]), high * height)]
-    return _revolved([(bore, 0), *profile, (bore, height)])
+    return revolved([(bore, 0), *profile, (bore, height)])
 
 
 def _feature(rng: np.random.Generator, top: float) -> tuple[Any, bool]:
@@ -83,13 +85,13 @@ def _feature(rng: np.random.Generator, top: float) -> tuple[Any, bool]:
     (x, y), radius, depth = rng.uniform(-16, 16, 2), rng.uniform(1.5, 5), rng.uniform(0.25, 0.6) * top
     above, kind = top + 20, rng.integers(9)
     if kind == 0:  # a drilled hole with its point
-        return _revolved(
+        return revolved(
             [(0, top - depth - 0.6 * radius), (radius, top - depth), (radius, above), (0, above)], x, y
         ), False
     if kind in (1, 2):  # a counterbored or a countersunk hole
         wide, sunk = 1.8 * radius, top - 0.8 * radius
         head = [(wide, sunk), (wide, above)] if kind == 1 else [(wide + 1, top + 1), (wide + 1, above)]
-        return _revolved([(0, -1), (radius, -1), (radius, sunk), *head, (0, above)], x, y), False
+        return revolved([(0, -1), (radius, -1), (radius, sunk), *head, (0, above)], x, y), False
     if kind == 3:  # a pocket
         return BRepPrimAPI_MakeBox(
             gp_Pnt(x - 6, y - 6, top - depth), *rng.uniform(8, 30, 2), 50

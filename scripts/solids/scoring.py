@@ -10,10 +10,10 @@ from OCP.BRepGProp import BRepGProp
 from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.GProp import GProp_GProps
 from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideClosed
-from scans.scanners import scene_of
 from scipy.spatial import KDTree
 
 from surfrec.cad.occt.exchange import faces_of, is_valid, triangles_of, volumes
+from surfrec.geometry.search.triangles import distance_to_mesh
 
 _PROBES = 100_000
 
@@ -72,10 +72,10 @@ def score(shape: Any, truth: Tessellation, seen: np.ndarray | None = None) -> Sc
         if seen is not None:
             near = KDTree(seen).query(probes)[0] < 2.5e-3 * size
             probes, under = probes[near], under[near]
-        found = scene_of(target.mesh).compute_closest_points(np.float32(probes))
-        gaps.append(np.linalg.norm(found["points"].numpy() - probes, axis=1) / size)
+        distances, nearest = distance_to_mesh(probes, target.mesh.vertices, target.mesh.faces)
+        gaps.append(distances / size)
     analytic = truth.kinds[under] < 5
-    right = float(np.mean((ours.kinds[found["primitive_ids"].numpy()] == truth.kinds[under])[analytic]))
+    right = float(np.mean((ours.kinds[nearest] == truth.kinds[under])[analytic]))
     every, volume = np.concatenate(gaps), ours.mesh.volume / truth.mesh.volume - 1 if seen is None else 0.0
     valid = is_valid(shape) and len(volumes(shape)) == 1
     return Score(valid, ours.faces, truth.faces, right, np.quantile(every, 0.99), every.max(), volume)

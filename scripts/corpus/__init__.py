@@ -1,0 +1,1 @@
+"""A seeded set of scans and parts, scored against a committed baseline."""
