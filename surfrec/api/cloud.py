@@ -60,7 +60,7 @@ def read_cloud(
 ) -> Cloud:
     """Read the finite points of one or more files, as stored and in order, into one cloud.
 
-    A mesh file gives its vertices, with normals from its faces; `fit` samples the faces if they are coarse.
+    A mesh file gives its vertices, with normals from its faces; `fit` uses its triangles too.
     Files that state different units are converted to the first stated.
 
     Args:

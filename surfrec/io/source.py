@@ -8,8 +8,7 @@ from typing import Any
 from surfrec._runtime.files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.geometry.cloud import Cloud, select
-from surfrec.io.read import estimate_count, stream_cloud, whole_cloud
-from surfrec.io.read.faces import points_to_fit
+from surfrec.io.read import estimate_count, points_to_fit, stream_cloud, whole_cloud
 from surfrec.io.read.objects import as_cloud
 
 

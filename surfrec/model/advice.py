@@ -1,11 +1,8 @@
 """Reasons to distrust a result, each with the option to try."""
 
-from typing import TYPE_CHECKING
-
+from surfrec.check import Topology, topology
+from surfrec.geometry.mesh import MeshData
 from surfrec.info import FitInfo
-
-if TYPE_CHECKING:
-    from surfrec.check import Topology
 
 _DIFFUSE = 0.15  # the share of a landscape's points that lie on no surface
 _FEWEST_DIFFUSE = 5000  # points; with fewer, any shape is that rough
@@ -30,7 +27,7 @@ def cloud_warnings(info: FitInfo, vegetation: float) -> list[str]:
     return warnings
 
 
-def mesh_warnings(info: FitInfo, found: "Topology") -> list[str]:
+def mesh_warnings(info: FitInfo, found: Topology) -> list[str]:
     """Whether the mesh is a sponge or shards."""
     many = max(_MANY, info.samples / _SAMPLES_EACH)
     faults = [f"a sponge of genus {found.genus:,}"] if (found.genus or 0) > many else []
@@ -41,3 +38,13 @@ def mesh_warnings(info: FitInfo, found: "Topology") -> list[str]:
         f"the mesh is {' and '.join(faults)}; unless the object is too, the points are rougher than "
         f"they seemed: try --noise {max(3 * info.noise, 2 * info.spacing):.2g}"
     ]
+
+
+def topology_notes(source: MeshData, found: Topology) -> list[str]:
+    """A note if a watertight input mesh has other pieces or handles than the mesh that was made of it."""
+    given = topology(source.vertices, source.faces)
+    if not given.watertight or (given.parts, given.genus) == (found.parts, found.genus):
+        return []
+    before, after = (f"{t.parts:,} piece{'s' * (t.parts > 1)} of genus {t.genus}" for t in (given, found))
+    cause = "pieces that touch are joined, and holes and walls finer than the points' spacing are lost"
+    return [f"the input mesh is {before}, but this one is {after}; {cause}"]

@@ -1,7 +1,7 @@
 """A surface whose field and samples are all in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ from surfrec.meshing.inputs import InputPoints
 from surfrec.meshing.options import MeshOptions
 from surfrec.meshing.surfels import Surfels
 from surfrec.model import parts
+from surfrec.model.advice import topology_notes
 from surfrec.model.base import FitDetails, Model
 
 
@@ -62,7 +63,10 @@ class ImplicitModel(Model):
 
     def extract(self, options: MeshOptions) -> Extraction:
         surface = FittedSurface(self.info, self.frame, self.field, self.surfels, self.inputs, self.outliers)
-        return extract(surface, options)
+        found = extract(surface, options)
+        if self.source_mesh is None or found.distance is None:  # an offset surface is not meant to match
+            return found
+        return replace(found, notes=[*found.notes, *topology_notes(self.source_mesh, found.topology)])
 
     def points(self) -> np.ndarray:
         return self.frame.to_world(self.inputs.points)

@@ -1,5 +1,7 @@
 """The steps from a cloud in memory to a surface. A tile of a larger cloud takes the same ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from surfrec._runtime.progress import progress
@@ -11,7 +13,7 @@ from surfrec.field.field import Field
 from surfrec.field.polynomial import kernel_polynomial
 from surfrec.field.samples import Samples, pyramid, spacings_of
 from surfrec.geometry.attributes import kinds_of
-from surfrec.geometry.cloud import Cloud, input_mesh_of
+from surfrec.geometry.cloud import Cloud, InputMesh, input_mesh_of
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.quantiles import median, quantile
 from surfrec.info import FitInfo
@@ -62,9 +64,11 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     scan = Scan.of(cloud, frame, info.attributes).sorted()
     unused = np.empty((0, 3)) if cloud.unused is None else cloud.points[cloud.unused]
     del cloud
-    prepared = prepare(scan, settings.in_frame(frame.scale))
+    from_mesh = given is not None and given.oriented
+    keeps_side = settings.surface == "auto" and (from_mesh or scan.to_scanner is not None)
+    settings = settings if given is None else _as_the_mesh_says(given, settings)
+    prepared = prepare(scan, settings.in_frame(frame.scale), from_mesh=from_mesh)
     kept_and_dropped = meanwhile(inputs_of, scan, prepared)
-    sighted = scan.to_scanner is not None
     del scan
     describe(info, prepared, frame.scale)
     if options and options.cell_size:
@@ -74,12 +78,14 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     levels = pyramid(prepared.samples, every=settings.tolerance is not None)
     closure, loose = enclosure(levels)
     # A room that was scanned from within faces its scanner, and is open unless it is asked to be a solid.
-    if closure < -_CLOSED and settings.orient == "auto" and not (sighted and settings.surface == "auto"):
+    if closure < -_CLOSED and settings.orient == "auto" and not keeps_side:
         levels, closure = [level.flipped() for level in levels], -closure
         info.normals += "; all turned to face outward"
     closed = settings.surface == "closed"
     closed |= settings.surface == "auto" and closure > _CLOSED and loose < _MOST_LOOSE
     info.surface = "closed" if closed else "open"
+    if given and closed and settings.surface == "auto":
+        info.notes.append("closed the mesh's holes, which are small; --surface open keeps them")
     info.warnings += cloud_warnings(info, prepared.vegetation)
     if closed and closure < 0.1:
         info.warnings.append("the points enclose next to nothing, so the closed shape is mostly invented")
@@ -98,6 +104,14 @@ def fit_cloud(clouds: list[Cloud], settings: Settings, options: MeshOptions | No
     surfels = within_walls(surfels, spacings, field)
     outliers = np.concatenate([frame.to_world(outliers), unused])
     return ImplicitModel(info, frame, field, surfels, inputs, outliers, given.mesh if given else None)
+
+
+def _as_the_mesh_says(given: InputMesh, settings: Settings) -> Settings:
+    """The settings, closed or open as the input mesh is unless they say so. A closed mesh has no outliers."""
+    surface = given.surface if settings.surface == "auto" else settings.surface
+    return replace(
+        settings, surface=surface, keep_outliers=settings.keep_outliers or given.surface == "closed"
+    )
 
 
 def inputs_of(scan: Scan, prepared: Prepared) -> tuple[InputPoints, np.ndarray]:

@@ -36,6 +36,7 @@ from surfrec.prepare.sparse import with_sparse_planes
 from surfrec.settings import Settings
 
 _BLURRED = 0.008  # noise, in the frame, from which `blurred_solid` has points enough to resolve a cloud
+_SLIGHT = 0.015  # noise, in k-NN radii, below which a closed mesh's roughness is taken for its shape
 
 
 class Scan(NamedTuple):
@@ -99,10 +100,13 @@ class Prepared:
     vegetation: float
 
 
-def prepare(scan: Scan, settings: Settings, guide: Guide | None = None, walls: bool = True) -> Prepared:
+def prepare(
+    scan: Scan, settings: Settings, guide: Guide | None = None, walls: bool = True, *, from_mesh: bool = False
+) -> Prepared:
     """Samples from a sorted scan. The settings' lengths must be in the frame.
 
-    Without `walls`, close layers are taken for passes that miss each other.
+    Without `walls`, close layers are taken for passes that miss each other. `from_mesh` says that the normals
+    follow a consistent winding. Unless the points are noisy, they are then kept as they are.
     """
     graph, planes = _linked(scan, settings.keep_outliers)
     interior, turned, mode = 0, 0, settings.orient
@@ -115,6 +119,11 @@ def prepare(scan: Scan, settings: Settings, guide: Guide | None = None, walls: b
     supplied = None if mode == "estimate" else graph.normals
     rays = None if scan.rays is None else graph.of_inputs(scan.rays)
     noise = _noise(graph, planes, supplied, settings.noise, walls and (guide is None or guide.closed), rays)
+    if from_mesh and settings.surface == "closed" and not settings.noise:
+        slight = median(noise.sigma) < _SLIGHT * median(graph.knn_radius)
+        noise = _noise(graph, planes, supplied, 0, walls, rays) if slight else noise
+    if from_mesh and mode == "auto" and not noise.sigma.any():
+        settings, mode = replace(settings, orient="keep"), "keep"
     supplied = supplied if noise.normals_fit or mode == "keep" else None
     sigmas, vegetation = probes(noise.sigma, 5000), vegetation_share(graph, planes, noise)
     # With nothing to show the sides, a thick cloud may be a thin solid.

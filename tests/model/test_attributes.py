@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import trimesh
 from synthetic import assert_solid, sphere
 
 import surfrec
@@ -104,19 +103,3 @@ def test_format_2_still_opens_whole():
 def test_an_attribute_of_the_wrong_length_is_named():
     with pytest.raises(SurfrecError, match="'heat' must be 100 numbers"):
         surfrec.fit(Cloud(sphere(100), attributes={"heat": np.ones(99)}))
-
-
-def test_a_coarse_mesh_has_its_faces_sampled_however_it_comes(tmp_path):
-    bush = trimesh.creation.annulus(6, 10, 30, sections=96)
-    bush.export(tmp_path / "bush.stl")
-    for given in (bush, tmp_path / "bush.stl", surfrec.read_cloud(tmp_path / "bush.stl")):
-        surface = surfrec.fit(given)
-        assert surface.info.points > 190_000 and "put on its faces" in surface.info.notes[0]
-    assert surface.mesh().volume == pytest.approx(bush.volume, rel=1e-3)
-
-
-def test_a_fine_mesh_and_a_changed_cloud_keep_their_points(tmp_path):
-    assert surfrec.fit(trimesh.creation.icosphere(3)).info.points == 642
-    trimesh.creation.cylinder(1, 0.5, sections=200).export(tmp_path / "a.stl")
-    cloud = replace(surfrec.read_cloud(tmp_path / "a.stl"), points=sphere(402), normals=None)
-    assert surfrec.fit(cloud).info.points == 402

@@ -12,7 +12,6 @@ from surfrec._runtime.files import PathLike
 from surfrec.errors import SurfrecError
 from surfrec.geometry.cloud import Cloud, byte_colors, color_peak, faces_of, keeping_faces
 from surfrec.geometry.mesh import MeshData
-from surfrec.io.read.faces import points_to_fit
 from surfrec.io.read.formats import blaming, raw_blocks, rough_count
 from surfrec.io.read.merge import in_chunks, merge
 from surfrec.io.read.polygons import on_finite_points
@@ -63,6 +62,15 @@ def stream_cloud(
         raise SurfrecError(f"rows must be at least 1, not {rows}")
     clouds = _clouds(_paths(paths), Request(False, columns, _classes(classes)))
     return in_chunks(map(points_to_fit, clouds) if sampled else clouds, rows)
+
+
+def points_to_fit(cloud: Cloud) -> Cloud:
+    """The points that stand for a mesh in a fit. A cloud without triangles is left as it is."""
+    if (faces := faces_of(cloud)) is None:
+        return cloud
+    from surfrec.io.read.sampling import sampled  # imported here, so that a bare cloud does not wait for it
+
+    return sampled(cloud, faces)
 
 
 def estimate_count(paths: PathLike | Iterable[PathLike]) -> int:

@@ -95,6 +95,12 @@ def _clip_ears(ring: np.ndarray, normal: np.ndarray) -> np.ndarray | None:
     return np.array([*ears, left])
 
 
+def area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(m, 3): each triangle's normal times its area."""
+    a, b, c = points[faces.T]
+    return np.cross(b - a, c - a) / 2
+
+
 def _unit(vectors: np.ndarray) -> np.ndarray:
     return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), posinf=0, neginf=0)
 

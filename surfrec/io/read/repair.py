@@ -7,7 +7,7 @@ import numpy as np
 from surfrec.check import label_parts
 from surfrec.check._shells import edge_table, find_shells
 from surfrec.geometry.rows import dot
-from surfrec.io.read.polygons import weld, wound_alike
+from surfrec.io.read.polygons import area_vectors, weld, wound_alike
 
 _SMALL_HOLES = 0.05  # a mesh whose holes span less than this share of its area is a solid with gaps
 
@@ -60,12 +60,6 @@ def repaired(points: np.ndarray, faces: np.ndarray) -> Repaired | None:
     }
     notes = tuple(note.format(count) for note, count in counts.items() if count)
     return Repaired(faces, closed, sheet, oriented, notes)
-
-
-def area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """(m, 3): each triangle's normal times its area."""
-    a, b, c = points[faces.T]
-    return np.cross(b - a, c - a) / 2
 
 
 def _against_neighbours(
