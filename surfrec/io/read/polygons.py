@@ -102,7 +102,8 @@ def area_vectors(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), posinf=0, neginf=0)
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), posinf=0, neginf=0)
 
 
 def normals_from_faces(points: np.ndarray, faces: np.ndarray) -> np.ndarray:

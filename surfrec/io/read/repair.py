@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfrec.check import label_parts
+from surfrec.check import label_parts, topology
 from surfrec.check._shells import edge_table, find_shells
 from surfrec.geometry.rows import dot
 from surfrec.io.read.polygons import area_vectors, weld, wound_alike
@@ -16,7 +16,7 @@ class Repaired(NamedTuple):
     """A mesh's triangles after repair, and what they say about its surface.
 
     Attributes:
-        faces: (m, 3) int32. Of several vertices at one position, they use only the first.
+        faces: (m, 3) int32. Of vertices that were welded, they use only the first.
         closed: whether every edge has a triangle on both sides.
         sheet: whether it is too open to be a solid with a few holes.
         oriented: whether the winding can be trusted to show the outside.
@@ -32,6 +32,20 @@ class Repaired(NamedTuple):
 
 def repaired(points: np.ndarray, faces: np.ndarray) -> Repaired | None:
     """The mesh of (n, 3) finite `points` and (m, 3) `faces`, repaired. None if no triangle has an area."""
+    state = topology(points, faces)
+    sound = state.watertight and not state.collapsed_triangles and abs(state.volume) > 0
+    # Welding a watertight mesh could only join pieces that touch.
+    if (found := Repaired(faces, True, False, True, ()) if sound else _mended(points, faces)) is None:
+        return None
+    if found.sheet or not found.oriented or not (inverted := _inside_out(points, found.faces)).any():
+        return found
+    note = f"turned {inverted.sum():,} triangles outward, as the mesh was inside out"
+    faces = np.where(inverted[:, None], found.faces[:, ::-1], found.faces)
+    return found._replace(faces=faces, notes=(*found.notes, note))
+
+
+def _mended(points: np.ndarray, faces: np.ndarray) -> Repaired | None:
+    """The mesh welded, without degenerate or duplicate triangles, and with neighbours wound alike."""
     used = np.flatnonzero(np.bincount(faces.ravel(), minlength=len(points)))
     firsts, index = weld(points[used])
     same = np.zeros(len(points), np.int32)
@@ -46,17 +60,15 @@ def repaired(points: np.ndarray, faces: np.ndarray) -> Repaired | None:
     edges, edge_of, uses = edge_table(faces)
     turned, orientable = _against_neighbours(faces, edge_of, uses, areas)
     closed = bool((uses > 1).all())
-    oriented = wound_alike(faces) or (closed and orientable)
+    oriented = (closed and orientable) or wound_alike(faces)
     faces = np.where(turned[:, None], faces[:, ::-1], faces)
-    sheet = not closed and _hole_area(points, edges[uses == 1]) > _SMALL_HOLES * areas.sum()
-    inverted = _inside_out(points, faces) if oriented and not sheet else np.zeros(len(faces), bool)
+    sheet = not closed and _hole_area(points, edges[uses == 1]) > _SMALL_HOLES * float(areas.sum())
     # A triangle of no area may still join its neighbours, so it is dropped only now.
-    faces = np.where(inverted[:, None], faces[:, ::-1], faces)[areas > 0]
+    faces = faces[areas > 0]
     counts = {
         "welded {:,} vertices to others at the same position": len(used) - len(firsts),
         "left out {:,} degenerate or duplicate triangles": given - len(faces),
         "turned over {:,} triangles that were wound against their neighbours": turned.sum(),
-        "turned {:,} triangles outward, as the mesh was inside out": inverted.sum(),
     }
     notes = tuple(note.format(count) for note, count in counts.items() if count)
     return Repaired(faces, closed, sheet, oriented, notes)

@@ -55,10 +55,8 @@ def _sample_counts(points: np.ndarray, mesh: Repaired) -> np.ndarray:
     sides = np.array(
         [np.linalg.norm(points[faces[:, k]] - points[faces[:, k - 1]], axis=1) for k in range(3)]
     )
-    # Exactly flat faces mark a designed part. It has no noise to copy, and its edges need close samples.
-    # Their share of the area is squared, since a scanner's depth steps make some by chance.
-    fewest = max(_FEWEST, _MOST * np.average(_in_flat_faces(faces, unit(vectors)), weights=areas) ** 2)
-    density = np.clip(np.median(sides.min(axis=0)) ** -2, fewest / areas.sum(), _MOST / areas.sum())
+    overall = np.median(sides.min(axis=0)) ** -2 * areas.sum()  # samples on the whole surface
+    density = (_MOST if overall >= _MOST else max(overall, _fewest_samples(faces, vectors))) / areas.sum()
     if mesh.closed:
         labels, parts = label_parts(faces, len(points))
         part = labels[faces[:, 0]]
@@ -67,12 +65,19 @@ def _sample_counts(points: np.ndarray, mesh: Repaired) -> np.ndarray:
     return counts * _MOST / max(counts.sum(), _MOST)
 
 
-def _in_flat_faces(faces: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """The (m,) mask of triangles that lie in one plane with a neighbour, given their (m, 3) unit normals."""
+def _fewest_samples(faces: np.ndarray, vectors: np.ndarray) -> float:
+    """The samples that a whole mesh needs, however large its triangles. `vectors` are their `area_vectors`.
+
+    Exactly flat faces mark a designed part, whose edges need close samples. Edges of three triangles mark a
+    raw scan, whose facets and fins are not worth bringing out.
+    """
     _, edge_of, uses = edge_table(faces)
-    sums = np.column_stack([np.bincount(edge_of.ravel(), np.repeat(axis, 3)) for axis in normals.T])
+    sums = np.column_stack([np.bincount(edge_of.ravel(), np.repeat(axis, 3)) for axis in unit(vectors).T])
     # Two unit normals at an angle t have a sum whose square is 2 + 2 cos t.
-    return ((uses == 2) & (dot(sums, sums) > 2 + 2 * np.cos(_COPLANAR)))[edge_of].any(axis=1)
+    coplanar = (uses == 2) & (dot(sums, sums) > 2 + 2 * np.cos(_COPLANAR))
+    flat = float(np.average(coplanar[edge_of].any(axis=1), weights=np.linalg.norm(vectors, axis=1)))
+    # The flat share of the area is squared, since a scanner's depth steps make some flat faces by chance.
+    return max(_MOST * flat**2, _FEWEST if uses.max() <= 2 else 0)
 
 
 def _with_samples(cloud: Cloud, kept: np.ndarray, faces: np.ndarray, counts: np.ndarray) -> Cloud:

@@ -28,3 +28,11 @@ def test_many_small_pieces_do_not_raise_the_number_of_samples():
     points = np.vstack([box.vertices * 0.99**number + 2 * number for number in range(1000)])
     faces = np.vstack([box.faces + 8 * number for number in range(1000)])
     assert len(sampled(with_faces(Cloud(points), faces), faces).points) <= 200_000 + len(points)
+
+
+def test_a_few_triangles_are_sampled_unless_they_are_a_tangled_scan():
+    ball = trimesh.creation.icosphere(2)
+    points, faces = np.vstack([ball.vertices, 1.2 * ball.triangles_center[:1]]), np.int32(ball.faces)
+    finned = np.vstack([faces, [[*faces[0, :2], 162]]])
+    counts = [len(sampled(with_faces(Cloud(points), own), own).points) for own in (faces, finned)]
+    assert counts == [8000 + 1, 163]
