@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from surfrec._runtime.files import PathLike
+from surfrec.cad.constrain.rounding import Size
 from surfrec.cad.report.measure import Face
 from surfrec.errors import SurfrecError
 from surfrec.io.write.coordinates import FileCoordinates
@@ -23,6 +24,7 @@ class Solid:
 
     Attributes:
         faces: each with its `kind`, `parameters`, `area`, and the `residual` of its `points`.
+        sizes: after rounding, each size's `kind`, `measured` and `rounded` value, `uncertainty` and `unit`.
         kinds: how many faces there are of each kind.
         deviation: the `rms`, `p99` and `max` distance from the input points.
         tolerance: the distance that 99% of them were to be within.
@@ -34,6 +36,7 @@ class Solid:
     def __init__(self, solid: SolidModel, model: Model) -> None:
         self._solid, self._model = solid, model
         self.faces: tuple[Face, ...] = solid.faces
+        self.sizes: tuple[Size, ...] = solid.sizes
         self.kinds: dict[str, int] = solid.kinds
         self.deviation: Deviation = solid.deviation
         self.tolerance: float = solid.tolerance

@@ -95,6 +95,7 @@ class Surface:
         *,
         tolerance: float | None = None,
         align: bool = False,
+        round: bool = False,
         offset: float = 0.0,
         base: float | None = None,
         threads: int | None = None,
@@ -106,7 +107,10 @@ class Surface:
         Args:
             tolerance: how far the points may be from the faces. By default the fit's, or else 0.1% of the
                 diagonal or eight times the noise, whichever is more.
-            align: put the solid square to the axes, on its largest flat face.
+            align: put the solid square to the axes, with a block's corner at the origin, or a turned part's
+                axis on z.
+            round: move each size to the roundest value within its uncertainty, in inches if the input is in
+                inches or feet, and otherwise in millimetres. `Solid.sizes` has both values.
             offset, base, threads: as for `mesh`.
 
         Raises:
@@ -117,7 +121,8 @@ class Surface:
 
         with using_threads(threads):
             return Solid(
-                solid_of(self._model, MeshOptions(offset=offset, base=base), tolerance, align), self._model
+                solid_of(self._model, MeshOptions(offset=offset, base=base), tolerance, align, round),
+                self._model,
             )
 
     def save(self, path: PathLike) -> "Saved | None":

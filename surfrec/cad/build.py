@@ -18,6 +18,7 @@ from surfrec.cad.brep.borders import (
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.brep.network import network_of, unpinch
 from surfrec.cad.brep.repair import Repairer
+from surfrec.cad.constrain.rounding import Ruler, Size
 from surfrec.cad.constrain.snap import snap
 from surfrec.cad.freeform.charts import Charts
 from surfrec.cad.occt.client import KernelProcess
@@ -48,17 +49,17 @@ class Built(NamedTuple):
     measured: Measured
 
 
-def segment(scene: Scene, tolerance: float | None) -> Regions:
-    """The designed faces, with the rest left free."""
+def segment(scene: Scene, tolerance: float | None, ruler: Ruler | None) -> tuple[Regions, tuple[Size, ...]]:
+    """The designed faces, with the rest left free; and their sizes, if a `ruler` rounds them."""
     progress("finding faces")
     regions = find_faces(scene.within(tolerance) if tolerance else scene.allowing(measured_form(scene)))
-    snap(regions)
+    sizes = snap(regions, ruler)
     regions.settle()
     draw_unseen_onto_faces(regions)
     follow_contacts(regions)
     trim_slivers(regions)
     bridge_strips(regions)
-    return regions
+    return regions, sizes
 
 
 def build(regions: Regions, kernel: KernelProcess, matrix: np.ndarray, unit: str) -> Built:

@@ -61,7 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write STEP as triangles, not as planes and cylinders; --max-faces and --max-deviation do too",
     )
     group.add_argument(
-        "--align", action="store_true", help="put the outputs square to the axes, on the largest flat face"
+        "--align",
+        action="store_true",
+        help="put the outputs square to the axes: a block's corner at the origin, a turned part's axis on z",
+    )
+    group.add_argument(
+        "--round",
+        action="store_true",
+        help="move each size of a STEP solid to the roundest value within its uncertainty",
     )
     group.add_argument("--name", metavar="TEXT", help="the object's name, stored in the outputs")
 
@@ -84,6 +91,8 @@ def validate(arguments: argparse.Namespace, inputs: Iterable[PathLike]) -> None:
         seen.add(target)
     if arguments.sections and not any(map(is_drawing, arguments.outputs)):
         raise SurfrecError("--section needs a drawing to go in: add -o FILE.dxf or -o FILE.svg")
+    if arguments.round and not any(map(options_of(arguments).asks_for_solid, arguments.outputs)):
+        raise SurfrecError("--round needs a solid: add -o FILE.step, and do not facet or decimate it")
 
 
 def options_of(arguments: argparse.Namespace) -> "ExportOptions":
@@ -92,7 +101,7 @@ def options_of(arguments: argparse.Namespace) -> "ExportOptions":
     names = ("units", "input_units", "name", "max_faces", "max_deviation", "faceted", "align", "tolerance")
     axis, at = _planes(arguments.sections)
     flags = {name: getattr(arguments, name) for name in names}
-    return ExportOptions(**flags, section_axis=axis, section_at=at)
+    return ExportOptions(**flags, round=arguments.round, section_axis=axis, section_at=at)
 
 
 def summary(exported: "Exported") -> list[str]:

@@ -1,12 +1,15 @@
 """What the summary and the report say of a CAD solid."""
 
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from surfrec.cad.constrain.rounding import Size
     from surfrec.model.solid import SolidModel
 
 _PLURALS = {"torus": "tori"}
+_MOST_SIZES = 12  # in the summary
 _NOTABLE = 0.001  # the share of unseen area that is worth a line
 
 
@@ -25,7 +28,23 @@ def summary(solid: "SolidModel") -> list[str]:
     }
     if solid.unseen_share >= _NOTABLE:
         rows["unseen"] = f"about {solid.unseen_share:.1%} of the area is far from every point, and is a guess"
-    return [f"{name:<10}{text}" for name, text in rows.items()]
+    return [f"{name:<10}{text}" for name, text in rows.items()] + _rounded(solid.sizes)
+
+
+def _rounded(sizes: "tuple[Size, ...]") -> list[str]:
+    """Each size as it is in the file and as it was measured, to two digits of its uncertainty."""
+    lines = []
+    for size in sizes[:_MOST_SIZES]:
+        digits = max(1 - math.floor(math.log10(size.uncertainty)), 0)
+        lines.append(
+            f"{size.kind} {round(size.rounded, digits + 2):.12g} {size.unit}, "
+            f"measured {size.measured:.{digits}f} +/- {size.uncertainty:.{digits}f}"
+            + f" ({size.count} times)"
+            * (size.count > 1)
+        )
+    if more := len(sizes[_MOST_SIZES:]):
+        lines.append(f"and {more:,} more, which --report lists")
+    return [f"{'' if index else 'rounded':<10}{line}" for index, line in enumerate(lines)]
 
 
 def report(solid: "SolidModel") -> dict[str, Any]:
@@ -39,5 +58,6 @@ def report(solid: "SolidModel") -> dict[str, Any]:
         "edge_tolerance": solid.gap,
         "kinds": solid.kinds,
         "area_shares": solid.shares,
+        "sizes": [asdict(size) for size in solid.sizes],
         "faces": [asdict(face) for face in solid.faces],
     }

@@ -41,7 +41,7 @@ class ExportOptions:
         units, input_units, name: as for `Mesh.save`.
         max_faces, max_deviation: decimate first, as `Mesh.simplify` does. STEP is then faceted.
         faceted: write STEP as triangles, even where a solid could be made.
-        align, tolerance: as for `Surface.solid`. Aligning moves every output alike.
+        align, tolerance, round: as for `Surface.solid`. Aligning moves every output alike.
         section_axis, section_at: the planes of a drawing, as for `Mesh.section`.
     """
 
@@ -55,6 +55,7 @@ class ExportOptions:
     tolerance: float | None = None
     section_axis: str = "z"
     section_at: float | Sequence[float] | None = None
+    round: bool = False
 
     def __post_init__(self) -> None:
         require_unit(self.input_units, "input_units")
@@ -181,10 +182,12 @@ def export(result: Result, paths: Sequence[PathLike], options: ExportOptions) ->
 
 
 def _plan(result: Result, options: ExportOptions) -> "SolidPlan":
+    from surfrec.cad.constrain.rounding import Ruler
     from surfrec.model.solid import plan_solid
 
     assert result.model
-    return plan_solid(result.model, result.meshing, options.tolerance, options.align)
+    ruler = Ruler.of(options.input_units or result.model.info.units, options.units) if options.round else None
+    return plan_solid(result.model, result.meshing, options.tolerance, options.align, ruler)
 
 
 def _align(result: Result, options: ExportOptions, done: Exported) -> "SolidPlan":

@@ -11,6 +11,7 @@ from surfrec._runtime.files import PathLike, replacing
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.build import build, order_for, segment
 from surfrec.cad.constrain.align import alignment
+from surfrec.cad.constrain.rounding import Ruler, Size
 from surfrec.cad.occt.client import KernelProcess
 from surfrec.cad.occt.messages import Refusal
 from surfrec.cad.regions import Regions
@@ -37,6 +38,7 @@ class SolidPlan(NamedTuple):
     transform: np.ndarray
     tolerance: float
     units: str | None
+    sizes: tuple[Size, ...] = ()
 
 
 class Drawing(NamedTuple):
@@ -72,6 +74,7 @@ class SolidModel:
     brep: Brep
     placement: np.ndarray
     limits: tuple[float, float]
+    sizes: tuple[Size, ...]
     texts: dict[FileCoordinates, bytes] = field(default_factory=dict)
 
     @property
@@ -136,7 +139,9 @@ class SolidModel:
         )
 
 
-def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, align: bool) -> SolidPlan:
+def plan_solid(
+    model: Model, options: MeshOptions, tolerance: float | None, align: bool, ruler: Ruler | None = None
+) -> SolidPlan:
     """Find the faces of the surface that `options` describe. This needs no kernel."""
     require_positive("tolerance", tolerance)
     info, tolerance = model.info, tolerance or model.info.tolerance
@@ -147,12 +152,12 @@ def plan_solid(model: Model, options: MeshOptions, tolerance: float | None, alig
     mesh = model.extract(replace(options, cell_size=cell, streamed=False, converted=False)).mesh
     moved = options.offset or options.z_scale != 1
     scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
-    regions, transform = segment(scene, tolerance), np.eye(4)
+    (regions, sizes), transform = segment(scene, tolerance, ruler), np.eye(4)
     if align:
         transform[:3] = alignment(regions)
         transform[:3, 3] = scene.frame.scale * transform[:3, 3] - transform[:3, :3] @ scene.frame.origin
     return SolidPlan(
-        regions, transform, tolerance or regions.scene.stated_tolerance * scene.frame.scale, info.units
+        regions, transform, tolerance or regions.scene.stated_tolerance * scene.frame.scale, info.units, sizes
     )
 
 
@@ -187,15 +192,21 @@ def make_solid(plan: SolidPlan, kernel: KernelProcess, units: str | None = None)
         brep,
         placement,
         (scene.gap, scene.tolerance),
+        plan.sizes,
         {replace(coordinates, notes=()): back.text},
     )
 
 
 def solid_of(
-    model: Model, options: MeshOptions, tolerance: float | None = None, align: bool = False
+    model: Model,
+    options: MeshOptions,
+    tolerance: float | None = None,
+    align: bool = False,
+    round: bool = False,
 ) -> SolidModel:
+    ruler = Ruler.of(model.info.units) if round else None
     with KernelProcess() as kernel:
-        return make_solid(plan_solid(model, options, tolerance, align), kernel)
+        return make_solid(plan_solid(model, options, tolerance, align, ruler), kernel)
 
 
 def _coordinates(placement: np.ndarray, input_units: str | None, units: str | None) -> FileCoordinates:

@@ -80,3 +80,14 @@ def test_a_crash_in_the_kernel_costs_one_line_and_no_other_output(model, monkeyp
     assert re.fullmatch(r"[^\n]*a\.step: Open CASCADE failed: it crashed[^\n]*\n", capsys.readouterr().err)
     assert Path("a.step").read_text() == "an earlier result" and trimesh.load("a.stl").is_watertight
     assert json.loads(Path("a.json").read_text())["solid"] is None
+
+
+def test_round_gives_the_designed_sizes_and_reports_the_measured_ones(model, capsys):
+    assert main(["mesh", model, "-o", "a.step", "--round", "--report", "a.json"]) == 0
+    assert re.search(r"rounded +diameter 12 mm, measured 1[12]\.\d+ \+/- 0\.0\d+", capsys.readouterr().out)
+    assert parts.volume(parts.read("a.step")) == pytest.approx(24_000 - 720 * np.pi, rel=1e-9)
+    sizes = json.loads(Path("a.json").read_text())["solid"]["sizes"]
+    assert sorted(size["rounded"] for size in sizes if size["kind"] == "distance") == [20, 30, 40]
+    assert all(0 < abs(size["measured"] - size["rounded"]) < size["uncertainty"] < 0.03 for size in sizes)
+    assert main(["mesh", model, "-o", "a.ply", "--round"]) == 1
+    assert "--round needs a solid" in capsys.readouterr().err

@@ -1,66 +1,154 @@
 """Least squares under equalities that are taken on one at a time, each only if the data agrees with it.
 
-Taking one on is a Kalman update by a measurement without error. Its chi-squared says how much worse all the
-fits would become, given the equalities that already hold.
+Taking one on is a Kalman update by a measurement without error. It is refused if that would move some item
+farther from its own best fit than the item allows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
-Equality = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Of two items' values: numbers that are zero when it holds."""
+Equality = Callable[..., np.ndarray]
+"""Of some items' values, one argument each: numbers that are zero when it holds."""
 
-_CHANCE, _PER_EQUATION = 12.0, 3.0  # chi-squared that noise exceeds about once in ten thousand times
-_SLOP = 3e-7  # given to each equation until the end, so that one that follows from others changes nothing
-_RANK, _FARTHEST = 1e-5, 3.0  # the least singular value that counts; a step, in standard errors
-_STEP, _EXACT, _ROUNDS = 1e-6, 1e-14, 6
+_INDEPENDENT = 0.005  # an equation with less slope along the moves that are left follows from others
+_HEADROOM = 1.2  # times what a lenient offer took of an item's allowance is left to it for later offers
+_STEP, _EXACT, _ROUNDS, _RIDGE = 1e-6, 2e-15, 8, 1e-13
+
+
+class Estimate(NamedTuple):
+    """An item's own best fit.
+
+    Attributes:
+        values: (k,).
+        ways: (k, j) orthonormal directions in which the values err independently.
+        errors: (j,) the standard error along each.
+        allowances: (j,) the square of how many standard errors the item may be moved along each.
+    """
+
+    values: np.ndarray
+    ways: np.ndarray
+    errors: np.ndarray
+    allowances: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, root: np.ndarray, allowance: float) -> "Estimate":
+        """From a (k, j) square root of the values' covariance."""
+        ways, errors, _ = np.linalg.svd(root, full_matrices=False)
+        return cls(values, ways, errors, np.full(len(errors), allowance))
+
+
+class _Span:
+    """An orthonormal basis that grows."""
+
+    def __init__(self, size: int) -> None:
+        self._basis, self._count = np.zeros((size, size)), 0
+
+    def beyond(self, columns: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """(e, size): the parts outside the span of e vectors, which are zero but in some columns."""
+        basis = self._basis[: self._count]
+        rest = -(entries @ basis[:, columns].T) @ basis
+        rest[:, columns] += entries
+        return rest
+
+    def add(self, vectors: np.ndarray) -> None:
+        basis = self._basis[: self._count]
+        vectors = vectors - (vectors @ basis.T) @ basis  # a second pass of Gram and Schmidt, against rounding
+        self._basis[self._count : self._count + len(vectors)] = np.linalg.qr(vectors.T).Q.T
+        self._count += len(vectors)
 
 
 class Adjustment:
-    """(n, k) `values`. Each row errs by its (k, j) matrix of `roots` times j independent unit errors."""
+    """The (n, k) `values` of n items. An equality names its items by their rows, each at most once.
 
-    def __init__(self, values: np.ndarray, roots: list[np.ndarray]) -> None:
-        self.values, self._roots = values.copy(), block_diag(*roots)
-        self._covariance = self._roots @ self._roots.T
-        self._held: list[tuple[int, int, Equality]] = []
+    `slop` is how far an equation may miss where the equalities that are held leave no way to mend it.
+    """
 
-    def offer(self, a: int, b: int, equality: Equality, slack: float) -> bool:
-        """Make an equality hold between two rows, unless that costs more than chance and the `slack`."""
-        columns, misses, slopes = self._linearised(a, b, equality)
-        shared = slopes @ self._covariance[columns]
-        weights = np.linalg.inv(shared[:, columns] @ slopes.T + _SLOP**2 * np.eye(len(misses)))
-        if not misses @ weights @ misses < _CHANCE + _PER_EQUATION * len(misses) + slack:
+    def __init__(self, estimates: Sequence[Estimate], slop: float) -> None:
+        self.values, self._slop = np.array([one.values for one in estimates]), slop
+        self._ways = [one.ways.T for one in estimates]
+        self._owners = np.repeat(np.arange(len(estimates)), [len(one.errors) for one in estimates])
+        self._columns = [np.flatnonzero(self._owners == row) for row in range(len(estimates))]
+        self._errors = np.concatenate([one.errors for one in estimates])
+        self._allowances = np.concatenate([one.allowances for one in estimates])
+        self._roots = np.vstack(self._ways) * self._errors[:, None]
+        self._moves, self._limits = np.zeros(len(self._errors)), np.ones(len(estimates))
+        # The slopes of the equations that are held. Per standard error they give the least move; per unit of
+        # length they show which equations follow from others, however unequal the items' errors are.
+        self._weighted, self._plain = _Span(len(self._errors)), _Span(len(self._errors))
+        self._held: list[tuple[Sequence[int], Equality, np.ndarray]] = []
+
+    def offer(self, rows: Sequence[int], equality: Equality, leniency: float = 1.0) -> bool:
+        """Make an equality hold, unless that takes an item beyond so many times its allowance."""
+        columns, misses, slopes = self._linearised(rows, equality)
+        mixes, gains, fresh = np.linalg.svd(self._plain.beyond(columns, slopes), full_matrices=False)
+        mixes, fresh = mixes.T[gains > _INDEPENDENT], fresh[gains > _INDEPENDENT]
+        if not abs(misses - mixes.T @ (mixes @ misses)).max() <= self._slop:
             return False
-        tied = np.flatnonzero(shared.any(axis=0))
-        gain = shared[:, tied].T @ weights
-        self.values.ravel()[tied] -= gain @ misses
-        self._covariance[np.ix_(tied, tied)] -= gain @ shared[:, tied]
-        self._held.append((a, b, equality))
+        if not len(mixes):
+            return True
+        free = self._weighted.beyond(columns, mixes @ slopes * self._errors[columns])
+        step = -np.linalg.lstsq(free, mixes @ misses)[0]
+        used = np.bincount(self._owners, (self._moves + step) ** 2 / self._allowances, len(self.values))
+        if not (used <= np.maximum(self._limits, leniency)).all():
+            return False
+        self._limits = np.where(used > self._limits, _HEADROOM * used, self._limits)
+        self._move(step)
+        self._weighted.add(free)
+        self._plain.add(fresh)
+        self._held.append((rows, equality, mixes))
         return True
+
+    def variances(self, rows: Sequence[int], measure: Equality) -> np.ndarray:
+        """(n,) what each item's errors add to the variance of one number, given the equalities that hold."""
+        columns, _, slopes = self._linearised(rows, measure)
+        free = self._weighted.beyond(columns, slopes * self._errors[columns])[0]
+        return np.bincount(self._owners, free**2, len(self.values))
 
     def exact(self) -> np.ndarray:
         """The values, once Newton's method has made the equalities hold to rounding."""
-        factors = None
+        worst = np.inf
         for _ in range(_ROUNDS if self._held else 0):
-            parts = [self._linearised(*held) for held in self._held]
-            if abs(misses := np.concatenate([part[1] for part in parts])).max() < _EXACT:
+            misses = self._misses()
+            if not _EXACT < abs(misses).max() < worst:
                 break
-            rows = np.vstack([slopes @ self._roots[columns] for columns, _, slopes in parts])
-            sizes = np.linalg.norm(rows, axis=1) + _SLOP / 100
-            if factors is None:
-                left, gains, right = np.linalg.svd(rows / sizes[:, None], full_matrices=False)
-                factors = left.T / sizes, np.where(gains > _RANK * gains[0], gains, np.inf), right.T
-            steps = factors[0] @ misses / factors[1]
-            # Equalities that nearly follow from each other would turn a trace of a miss into a large move.
-            steps[abs(steps) > _FARTHEST] = 0
-            self.values -= (self._roots @ (factors[2] @ steps)).reshape(self.values.shape)
+            worst, matrix, at = abs(misses).max(), np.zeros((len(misses), len(self._errors))), 0
+            for rows, equality, mixes in self._held:
+                columns, _, slopes = self._linearised(rows, equality)
+                matrix[at : (at := at + len(mixes)), columns] = mixes @ slopes * self._errors[columns]
+            matrix /= (sizes := np.linalg.norm(matrix, axis=1) + _EXACT)[:, None]
+            step = -np.linalg.solve(matrix @ matrix.T + _RIDGE * np.eye(at), misses / sizes) @ matrix
+            self._move(step)
+            if not abs(self._misses()).max() < worst:
+                self._move(-step)
+                break
         return self.values
 
-    def _linearised(self, a: int, b: int, equality: Equality) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        width, both = self.values.shape[1], self.values[[a, b]]
-        misses = equality(*both)
-        steps = _STEP * np.eye(2 * width).reshape(-1, 2, width)
-        slopes = np.array([equality(*(both + step)) - misses for step in steps]).T / _STEP
-        return (np.array([[a], [b]]) * width + np.arange(width)).ravel(), misses, slopes
+    def _misses(self) -> np.ndarray:
+        return np.concatenate([mixes @ held(*self.values[list(rows)]) for rows, held, mixes in self._held])
+
+    def _move(self, step: np.ndarray) -> None:
+        self._moves += step
+        np.add.at(self.values, self._owners, self._roots * step[:, None])
+
+    def _linearised(
+        self, rows: Sequence[int], equality: Equality
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The c columns of some rows, the (e,) misses of an equality, and their (e, c) slopes."""
+        values = [self.values[row] for row in rows]
+        misses = equality(*values)
+        nudged = [
+            equality(*values[:at], values[at] + nudge, *values[at + 1 :])
+            for at, row in enumerate(rows)
+            for nudge in _STEP * self._ways[row]
+        ]
+        return np.concatenate([self._columns[row] for row in rows]), misses, (nudged - misses).T / _STEP
+
+
+def leaders(rows: Sequence[int], joins: Callable[[int, int], bool]) -> dict[int, list[int]]:
+    """Rows in groups, by the first of each. A row goes to the first leader that it joins, or else leads."""
+    groups: dict[int, list[int]] = {}
+    for row in rows:
+        groups.setdefault(next((leader for leader in groups if joins(leader, row)), row), []).append(row)
+    return groups

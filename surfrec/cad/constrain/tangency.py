@@ -8,36 +8,46 @@ run into each other if their spines do.
 import numpy as np
 
 from surfrec.cad.constrain.adjustment import Equality
-from surfrec.cad.surfaces.kinds import CYLINDER, SPHERE, TORUS
+from surfrec.cad.constrain.faces import are_parallel, with_sizes
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
 from surfrec.cad.surfaces.primitives import Primitive, square_to
 from surfrec.geometry.rows import unit
-
-SIZES = [0, 1, 2, 6, 7]
-"""The numbers of a primitive other than its axis."""
 
 _SAME_BALL = 0.85  # the ratio of two radii
 
 
-def with_sizes(primitive: Primitive, sizes: np.ndarray) -> Primitive:
-    numbers = primitive.numbers.copy()
-    numbers[SIZES] = sizes
-    return primitive._replace(numbers=numbers)
-
-
 def tangency(fillet: Primitive, other: Primitive, border: np.ndarray) -> Equality | None:
     """Between the `SIZES` of two primitives that meet near some points. The first has the smaller ball."""
-    if not np.isfinite(fillet.tube):
-        return None
     first = border[np.linalg.norm(border - border[0], axis=1).argmax()]
     places = np.array([first, border[np.linalg.norm(border - first, axis=1).argmax()]])
+    if not np.isfinite(fillet.tube):
+        return _rolling(fillet, other, places) if (fillet.kind, other.kind) == (CONE, PLANE) else None
     if fillet.sense == other.sense and fillet.tube > _SAME_BALL * other.tube:
         centres = _spine(fillet, places)
         if np.linalg.norm(centres - _spine(other, places), axis=1).max() < (1 - _SAME_BALL) * 2 * fillet.tube:
             return _continuing(fillet, other, centres.mean(axis=0))
 
+    # A torus touches a cylinder, cone or torus all along a circle only if the two have one axis.
+    on_axis = TORUS in (fillet.kind, other.kind) and min(fillet.kind, other.kind) >= CYLINDER
+    across = square_to(fillet.axis)[: 2 * (on_axis and are_parallel(fillet.axis, other.axis))]
+
     def clearance(p: np.ndarray, q: np.ndarray) -> np.ndarray:
         ball = with_sizes(fillet, p)
-        return with_sizes(other, q).offsets(_spine(ball, places))[0] + ball.sense * ball.tube
+        gaps = with_sizes(other, q).offsets(_spine(ball, places))[0] + ball.sense * ball.tube
+        return np.concatenate([gaps, across @ (p[:3] - q[:3])])
+
+    return clearance
+
+
+def _rolling(cone: Primitive, plane: Primitive, places: np.ndarray) -> Equality:
+    """A cone is tangent to a plane if its nearest straight line lies in it, here level with two places."""
+    normal = cone.sense * plane.sense * plane.axis
+    out = unit((normal - (normal @ cone.axis) * cone.axis)[None])
+    heights = (places - cone.origin) @ cone.axis
+
+    def clearance(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+        line = p[:3] + np.outer(heights, cone.axis) + (p[3] + heights * np.tan(p[4]))[:, None] * out
+        return (line - q[:3]) @ plane.axis
 
     return clearance
 

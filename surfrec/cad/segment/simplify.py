@@ -5,10 +5,9 @@ import numpy as np
 from surfrec._runtime.threads import parallel_map
 from surfrec.cad.regions import FREE, SMOOTH, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
-from surfrec.cad.surfaces.guesses import about
-from surfrec.cad.surfaces.kinds import CYLINDER, FREEDOMS, PLANE, SPHERE, TORUS
+from surfrec.cad.surfaces.kinds import FREEDOMS, PLANE
 from surfrec.cad.surfaces.primitives import Primitive
-from surfrec.cad.surfaces.recognise import Sample, is_sound, recognise
+from surfrec.cad.surfaces.recognise import Sample, recognise
 from surfrec.geometry.rows import dot
 
 _SAMPLE, _PAIR_SAMPLE = 2000, 400
@@ -126,31 +125,3 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
         )
     own = regions.primitives[label]
     return sample.excuses((first, own_normals), own.offsets(sample.points), FREEDOMS[own.kind])
-
-
-def borrow_axes(regions: Regions) -> None:
-    """A narrow strip fits many primitives. Prefer one that turns about a larger neighbour's axis."""
-    primitives, members = regions.primitives, regions.members()
-    pairs = [
-        sorted((a, b), key=lambda one: len(members[one]))
-        for a, b, _ in shared_borders(regions.scene.guide, regions.labels)
-        if a >= 0
-    ]
-    done = set()
-    for small, large in sorted(pairs, key=lambda pair: -len(members[pair[1]])):
-        own, other = primitives[small], primitives[large]
-        if (
-            small in done
-            or own.kind == PLANE
-            or other.kind < CYLINDER
-            or len(members[small]) < 2 * FREEDOMS[own.kind]
-        ):
-            continue
-        sample = regions.scene.sample(members[small], _SAMPLE)
-        for choice in about(other.origin, other.axis, sample.points):
-            if not is_sound(choice) or (own.kind, choice.kind) == (SPHERE, TORUS):
-                continue
-            if sample.allows(choice := choice.facing(*sample[:2]), own, FREEDOMS[own.kind] - 2):
-                primitives[small] = choice
-                done.add(small)
-                break

@@ -6,7 +6,7 @@ from surfrec.cad.regions import FREE, Regions
 from surfrec.cad.scene import Scene
 from surfrec.cad.segment.chance import free_chance_fits
 from surfrec.cad.segment.divide import divide
-from surfrec.cad.segment.simplify import borrow_axes, dissolve, merge, reclassify
+from surfrec.cad.segment.simplify import dissolve, merge, reclassify
 
 _ROUNDS = 2
 _FREE_FORM = 20  # adjoining chance fits that no merging could make a designed face of
@@ -29,5 +29,4 @@ def find_faces(scene: Scene) -> Regions:
     regions.settle()
     regions.renumber()
     regions.refit()
-    borrow_axes(regions)
     return regions
