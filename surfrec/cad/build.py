@@ -15,6 +15,7 @@ from surfrec.cad.brep.borders import (
     trim_slivers,
     trim_tails,
 )
+from surfrec.cad.brep.fairing import fair_borders
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.brep.network import network_of, unpinch
 from surfrec.cad.brep.repair import Repairer
@@ -26,12 +27,13 @@ from surfrec.cad.occt.messages import Order, ReadBack, Refusal
 from surfrec.cad.regions import Regions
 from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
-from surfrec.cad.segment.form import measured_form
 from surfrec.cad.segment.steps import find_faces
 from surfrec.cad.shadows.unseen import draw_unseen_onto_faces
 from surfrec.errors import SurfrecError
 
-_ROUNDS, _KERNEL_ROUNDS, _STRICT_ROUNDS, _CRASHES = 80, 16, 1, 4
+# The repairs are bounded by counting, since a clock would make the result depend on the machine.
+_ROUNDS, _ORDERS, _CRASHES = 80, 12, 4  # of joining the faces; of those, that go to the kernel; that crash it
+_POLISHING = 2  # orders that may follow a valid solid, to bring it nearer to the points
 _STALLED = 6  # repairs that change nothing; by then each has reached as far as it can
 
 
@@ -49,10 +51,9 @@ class Built(NamedTuple):
     measured: Measured
 
 
-def segment(scene: Scene, tolerance: float | None, ruler: Ruler | None) -> tuple[Regions, tuple[Size, ...]]:
+def segment(scene: Scene, ruler: Ruler | None) -> tuple[Regions, tuple[Size, ...]]:
     """The designed faces, with the rest left free; and their sizes, if a `ruler` rounds them."""
-    progress("finding faces")
-    regions = find_faces(scene.within(tolerance) if tolerance else scene.allowing(measured_form(scene)))
+    regions = find_faces(scene)
     sizes = snap(regions, ruler)
     regions.settle()
     draw_unseen_onto_faces(regions)
@@ -63,35 +64,41 @@ def segment(scene: Scene, tolerance: float | None, ruler: Ruler | None) -> tuple
 
 
 def build(regions: Regions, kernel: KernelProcess, matrix: np.ndarray, unit: str) -> Built:
-    """Repair the regions until they make a valid solid. `matrix` takes the scene to millimetres."""
+    """Repair the regions until they make a valid solid that misses no points, or the work allowed is done.
+
+    Returns the best valid solid on the way. The (3, 4) `matrix` takes the scene to millimetres.
+    """
     scene, charts = regions.scene, Charts(regions)
     assembler, repairer = Assembler(charts), Repairer(charts)
-    orders = crashes = 0
+    valid: list[tuple[int, Built]] = []  # each with how many points it misses
+    orders, crashes = _ORDERS, _CRASHES
     recent: deque[np.ndarray] = deque(maxlen=_STALLED)
-    for _ in range(_ROUNDS):
-        progress("joining faces")
-        if len(recent) == _STALLED and np.array_equal(recent[0], regions.labels):
+    for turn in range(_ROUNDS):
+        progress("joining faces", 1 - (1 - turn / _ROUNDS) ** 3)  # most solids need few rounds
+        if not orders or (len(recent) == _STALLED and np.array_equal(recent[0], regions.labels)):
             break
         recent.append(regions.labels.copy())
         _settle_charts(assembler, repairer.tries > 0)
-        brep = assembler.assemble(network := network_of(regions), repairer.tries > 1)
+        brep = assembler.assemble(network := network_of(regions), repairer.tries > 1, repairer.pinned)
         if not isinstance(brep, Brep):
             repairer.repair(network, brep)
             continue
-        progress("checking the solid")
         back = kernel.carry_out(order_for(brep, matrix, unit, scene.gap, scene.tolerance))
         if isinstance(back, Refusal):
-            if back.face is None or (crashes := crashes + 1) == _CRASHES:
+            if back.face is None or not (crashes := crashes - 1):
                 raise KernelError(f"Open CASCADE failed: {back.cause}")
             repairer.repair(network, [Fault("crash", (back.face,))])
             continue
-        found = verify(brep, back, matrix, scene, repairer.tries > 0, orders < _STRICT_ROUNDS)
-        if isinstance(found, Measured):
-            return Built(brep, back, found)
-        if not found or (orders := orders + 1) == _KERNEL_ROUNDS:
+        (measured, faults), orders = verify(brep, back, matrix, scene, repairer.tries > 0), orders - 1
+        if measured:
+            valid.append((len(faults), Built(brep, back, measured)))
+            orders = min(orders, _POLISHING)
+        if not faults:
             break
-        repairer.repair(network, found)
-    raise NoSolidError("its faces could not be joined into a valid solid")
+        repairer.repair(network, faults)
+    if not valid:
+        raise NoSolidError("its faces could not be joined into a valid solid")
+    return min(valid, key=lambda pair: pair[0])[1]
 
 
 def _settle_charts(assembler: Assembler, repaired: np.ndarray) -> None:
@@ -104,6 +111,7 @@ def _settle_charts(assembler: Assembler, repaired: np.ndarray) -> None:
         drafts = assembler.drafts([(triangles[label], members[label]) for label in used])
         patches = {label: one.patch for label, one in zip(used, drafts, strict=True)}
         fit_borders(regions, patches, repaired)
+        fair_borders(regions, patches, repaired)
     trim_tails(regions)
     for _ in range(2):
         before = regions.labels.copy()

@@ -65,9 +65,18 @@ class GuideMesh:
 
     def smooth_pieces(self, triangles: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, int]:
         """Like `pieces`, for (k,) sorted triangles with (k,) labels. No piece crosses a crease."""
+        return self.pieces(labels, self.links(triangles, self._smooth_across))
+
+    def links(self, triangles: np.ndarray, across: np.ndarray | None = None) -> np.ndarray:
+        """(k, 3): `across` among (k,) triangles, by their places in that list. One thread at a time may ask."""
         links = np.empty((len(triangles), 3), np.int32)
-        _links(triangles, self._smooth_across, self._slots, links)
-        return self.pieces(labels, links)
+        _links(
+            triangles.astype(np.int32, copy=False),
+            self.across if across is None else across,
+            self._slots,
+            links,
+        )
+        return links
 
     @cached_property
     def _smooth_across(self) -> np.ndarray:

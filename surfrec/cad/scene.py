@@ -29,6 +29,7 @@ _PEAK = 2.5  # the largest error of form over its root mean square
 _LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
 _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
 _WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
+_SLIGHT, _PLAIN_CREASE = 0.2, 0.7  # radians: a fold that is no crease on a true part; one that always is
 _LEAST_TILT = 0.015  # radians
 _RUN = 512  # neighbouring points that share an estimate of their noise
 _MEDIAN = 0.62  # distance from the mesh, in noise levels. The mesh follows a little of the noise
@@ -92,6 +93,12 @@ class Scene:
         asked = tolerance / self.frame.scale
         return replace(self.allowing(asked / _PEAK - quantile(self.white_noise, 0.5)), asked=asked)
 
+    def guided_by(self, vertices: np.ndarray, faces: np.ndarray) -> "Scene":
+        """With another guide mesh, whose vertices are in the input's coordinates."""
+        guide = GuideMesh((vertices - self.frame.origin) / self.frame.scale, faces)
+        gaps, under = guide.nearest(self.points)
+        return replace(self, guide=guide, gaps=gaps, under=under, normals=guide.normals[under], searches={})
+
     def moved(self, vertices: np.ndarray) -> "Scene":
         """With the mesh's vertices elsewhere. The points that stand in for them follow."""
         guide, points = self.guide.moved(vertices), self.points.copy()
@@ -122,10 +129,20 @@ class Scene:
         rounding = self.guide.cell / 8 * self.guide.roughness[self.under]
         return np.sqrt(self.white_noise**2 + (self.form / 2) ** 2 + rounding**2)
 
+    @property
+    def tilt(self) -> float:
+        """By how many radians the errors of form typically tilt a face."""
+        return float(np.hypot(self.form / _WAVE, _LEAST_TILT))
+
+    @property
+    def smooth(self) -> float:
+        """The cosine above which two faces meet without a crease. Errors of form alone can make a slight one."""
+        return float(np.cos(min(_SLIGHT + 3.5 * self.tilt, _PLAIN_CREASE)))
+
     @cached_property
     def tilts(self) -> np.ndarray:
         """(m,) by how many radians each triangle of the guide mesh is typically tilted from its face."""
-        return np.hypot(np.hypot(self.form / _WAVE, _LEAST_TILT), self.guide.roughness)
+        return np.hypot(self.tilt, self.guide.roughness)
 
     @cached_property
     def bands(self) -> np.ndarray:
@@ -156,6 +173,11 @@ class Scene:
     def leeway(self) -> float:
         """How far a face may lie from the mesh, which rounds corners off."""
         return max(min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE), 1.5 * self.guide.cell)
+
+    @property
+    def reach(self) -> float:
+        """How far along the guide mesh an edge may lie from the border between its faces."""
+        return max(4 * self.guide.cell, self.leeway)
 
     @cached_property
     def usual_noise(self) -> float:

@@ -28,7 +28,7 @@ _SPANS = {
     "checking": (93, 96),
     "writing": (96, 100),
 }
-_SOLID_SPANS = {"finding faces": (0, 40), "joining faces": (40, 80), "checking the solid": (80, 100)}
+_SOLID_SPANS = {"finding faces": (0, 40), "joining faces": (40, 100)}
 _BEFORE_FACES = 30  # percent of a job that also finds a solid's faces
 
 

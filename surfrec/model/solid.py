@@ -16,18 +16,16 @@ from surfrec.cad.occt.client import KernelProcess
 from surfrec.cad.occt.messages import Refusal
 from surfrec.cad.regions import Regions
 from surfrec.cad.report.measure import KINDS, Face, faces_of
-from surfrec.cad.scene import Scene
 from surfrec.errors import LocatedError, require_positive
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
 from surfrec.io.write.formats import STEP_FORMATS
 from surfrec.io.write.save import Saved
 from surfrec.io.write.step.solid import finished
-from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
+from surfrec.meshing.options import MeshOptions
 from surfrec.model.base import Model
+from surfrec.model.solid_scene import scene_of
 from surfrec.units import factor
 
-_TRIANGLES_PER_POINT = 2
-_FEWEST_TRIANGLES, _MOST_TRIANGLES = 60_000, 600_000  # in the mesh that gives the topology
 _EDGE_SAMPLES = 65
 
 
@@ -145,14 +143,7 @@ def plan_solid(
     """Find the faces of the surface that `options` describe. This needs no kernel."""
     require_positive("tolerance", tolerance)
     info, tolerance = model.info, tolerance or model.info.tolerance
-    triangles = min(max(_TRIANGLES_PER_POINT * info.points, _FEWEST_TRIANGLES), _MOST_TRIANGLES)
-    cell = info.spacing * (TRIANGLES_PER_CELL * info.samples / triangles) ** 0.5
-    if options.cell_size:
-        cell = min(max(options.cell_size, cell / 2), cell)
-    mesh = model.extract(replace(options, cell_size=cell, streamed=False, converted=False)).mesh
-    moved = options.offset or options.z_scale != 1
-    scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
-    (regions, sizes), transform = segment(scene, tolerance, ruler), np.eye(4)
+    (regions, sizes), transform = segment(scene := scene_of(model, options, tolerance), ruler), np.eye(4)
     if align:
         transform[:3] = alignment(regions)
         transform[:3, 3] = scene.frame.scale * transform[:3, 3] - transform[:3, :3] @ scene.frame.origin

@@ -25,7 +25,7 @@ class Terminal(io.StringIO):
         (4000, "--offset 1", "writing"),
         (4000, "-o a.stl -o a.svg -o a.3mf --max-faces 100", "writing"),
         (4000, "-o a.ply --align", "finding faces"),
-        (4000, "-o a.step -o a.stl", "checking the solid"),
+        (4000, "-o a.step -o a.stl", "joining faces"),
         (30_000, "--memory-limit 1GB", "writing"),
     ],
 )

@@ -59,12 +59,13 @@ class Assembler:
 
         return parallel_map(one, charts, cost=lambda chart: len(chart[0]))
 
-    def assemble(self, network: Network, hard: np.ndarray) -> Brep | list[Fault]:
-        """On the `hard` triangles, a patch need only keep within `Scene.leeway`.
+    def assemble(self, network: Network, hard: np.ndarray, pinned: np.ndarray) -> Brep | list[Fault]:
+        """On the `hard` triangles, a patch need only keep within `Scene.leeway`. An edge of a patch that
+        has any of the `pinned` vertices follows the guide mesh, and not the line where its surfaces cross.
 
         What depends on a part that fails is left out, so that one round finds every fault that it can.
         """
-        self.network = network
+        self.network, self._pinned = network, pinned
         self._faults: list[Fault] = []
         self._failed: set[int] = set()  # chains
         self._find_surfaces(hard)
@@ -177,7 +178,7 @@ class Assembler:
     def _meeting(self, number: int) -> Meeting:
         chain = self.network.chains[number]
         sides = self._surfaces[chain.left], self._surfaces[chain.right]
-        pinned = any(
+        pinned = bool(self._pinned[chain.path].any()) or any(
             face in self._drafts and len(self.network.triangles[face]) < _SMALL
             for face in (chain.left, chain.right)
         )
@@ -186,7 +187,7 @@ class Assembler:
             meeting = Meeting.of(sides)._replace(pinned=pinned)
             return with_contact(meeting, smoothed(self.scene.guide.vertices[chain.path]), self.scene)
 
-        return self._once((chain.path.tobytes(), *map(id, sides)), make)
+        return self._once((chain.path.tobytes(), pinned, *map(id, sides)), make)
 
     def _corner(self, group: tuple[int, ...], chains: list[int]) -> tuple[np.ndarray, Meeting]:
         meetings = [self._meetings[number] for number in chains]

@@ -14,6 +14,7 @@ from surfrec.geometry.rows import dot
 _ROUNDS = 4  # a border moves by one triangle in each
 _FARTHEST = 100  # triangles, that a border may be from a line of contact
 _STUB = 10  # steps from triangle to triangle, that a narrow part may reach from a face's wide parts
+_SCRAP = 0.02  # of the triangles of its primitive
 _CRUMB = 8  # triangles
 _ALIKE = 1.0  # a difference in cost that is no reason to move a border between surfaces that run together
 
@@ -136,7 +137,16 @@ def clear_crumbs(regions: Regions) -> None:
     guide, labels = regions.scene.guide, regions.labels
     piece, count = guide.pieces(labels)
     sizes = np.bincount(piece, minlength=count)
-    triangles = np.flatnonzero((sizes < _CRUMB).take(piece) & (labels != FACET))
+    label, edges = np.empty(count, np.int32), guide.borders(labels)
+    label[piece] = labels
+    # A scrap that a repair has cut from a primitive's face is of no use among patches.
+    beside = np.bincount(piece[edges // 3], regions.is_primitive(labels[guide.across.ravel()[edges]]), count)
+    scrap = (
+        regions.is_primitive(label)
+        & (beside == 0)
+        & (sizes < _SCRAP * np.bincount(labels - FACET)[label - FACET])
+    )
+    triangles = np.flatnonzero(((sizes < _CRUMB) | scrap).take(piece) & (labels != FACET))
     crumbs, group = np.unique(piece[triangles], return_inverse=True)
     for rows in sorted(grouped(group, len(crumbs)), key=len):
         own = triangles[rows]

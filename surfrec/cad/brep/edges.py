@@ -66,7 +66,7 @@ def passing_apart(meeting: Meeting, path: np.ndarray, scene: Scene) -> np.ndarra
     if len(meeting.rigid) < 2 or meeting.contacts or len(path) < _LONG:
         return path[:0]
     found = meeting.nearest(places := smoothed(path), scene.guide.cell)
-    lost = (meeting.gaps(found) > scene.gap) | (np.linalg.norm(found - places, axis=1) > 4 * scene.guide.cell)
+    lost = (meeting.gaps(found) > scene.gap) | (np.linalg.norm(found - places, axis=1) > scene.reach)
     if lost.mean() > 0.25:
         return path
     return path[lost & (lost.sum() >= _LONG)]

@@ -14,6 +14,7 @@ from surfrec.cad.regions import FACET, FREE
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
 _CREEPING, _LONGEST_RUN = 2, 8
+_OF_EDGES = ("edge", "corner", "crossing", "cusp")  # the faults that pinning an edge may mend
 _CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
 _SAG = 0.25  # of `Scene.leeway`: how far off its primitive a sag ends
 _EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
@@ -25,6 +26,7 @@ class Repairer:
     def __init__(self, charts: Charts) -> None:
         self._charts, self._regions, self._guide = charts, charts.regions, charts.guide
         self.tries = np.zeros(len(self._regions.labels), np.int8)
+        self.pinned = np.zeros(len(self._guide.vertices), bool)
         self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
         self._found = replace(self._regions, labels=self._regions.labels.copy())  # before any repair
         self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
@@ -41,6 +43,7 @@ class Repairer:
 
     def repair(self, network: Network, faults: list[Fault]) -> None:
         before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
+        pinned, found = self.pinned.copy(), labels.copy()
         for fault in faults:
             faces = [face for face in fault.faces if face != OUTSIDE]
             spot = self._spot(fault.places, [network.triangles[face] for face in faces])
@@ -49,8 +52,15 @@ class Repairer:
             face, tries = faces[0] if faces else network.face_of[spot[0]], int(before[spot].max())
             own, label = network.triangles[face], network.labels[face]
             is_chart = len(faces) < 2 and label >= len(self._regions.primitives)
-            # A smaller chart is seen more squarely, and gets finer spans.
+            near = self._guide.around(spot, 2)
             if (
+                fault.cause in _OF_EDGES
+                and (found[near] >= len(self._regions.primitives)).any()
+                and not pinned[self._guide.faces[spot]].any(axis=1).all()
+            ):
+                self.pinned[self._guide.faces[near]] = True
+            # A smaller chart is seen more squarely, and gets finer spans.
+            elif (
                 is_chart
                 and len(own) >= _SMALLEST_CHART
                 and (not len(fault.places) or (fault.bent and tries < 2))

@@ -14,7 +14,6 @@ _ODD = 0.005  # the share of its normals that may be steeper
 _CREASE = float(np.cos(np.radians(28)))  # between neighbouring triangles
 _CRUMB = 100  # triangles. Fewer than these between creases are roughness, and no face
 _BLUR = 10  # rounds of smoothing the normals, for the same reason
-_COMPACT = 0.6  # the weight of position against direction, in a cut
 
 
 def view_of(normals: np.ndarray) -> tuple[np.ndarray, float]:
@@ -64,12 +63,6 @@ class Charts:
     def _label(self, triangles: np.ndarray) -> None:
         self.regions.labels[triangles], self._count = self._count, self._count + 1
 
-    def _links(self, triangles: np.ndarray) -> np.ndarray:
-        """`GuideMesh.across` among some sorted triangles."""
-        across = self.guide.across[triangles]
-        found = np.searchsorted(triangles, across).clip(max=len(triangles) - 1)
-        return np.where(triangles[found] == across, found, -1).astype(np.int32)
-
     def _pieces(self, labels: np.ndarray, links: np.ndarray, smooth: np.ndarray, fewest: float) -> np.ndarray:
         """Number the pieces that `smooth` links join. Those of too few triangles go to their neighbours."""
         piece = self.guide.pieces(labels, smooth)[0]
@@ -82,7 +75,7 @@ class Charts:
         return self.guide.pieces(piece, links)[0]
 
     def _smooth_pieces(self, triangles: np.ndarray) -> list[np.ndarray]:
-        count, links, normals = len(triangles), self._links(triangles), self.guide.normals[triangles]
+        count, links, normals = len(triangles), self.guide.links(triangles), self.guide.normals[triangles]
         smooth = np.where(dot(normals[:, None], normals[links]) > _CREASE, links, np.int32(-1))
         piece = self._pieces(np.zeros(count, np.int32), links, smooth, _CRUMB)
         own = np.arange(count)[:, None]
@@ -96,18 +89,10 @@ class Charts:
 
     def _halves(self, triangles: np.ndarray) -> list[np.ndarray]:
         """Two-means on direction and position. A half may fall into several pieces."""
-        places = self.guide.centres[triangles] - self.guide.centres[triangles].mean(axis=0)
-        places *= _COMPACT / np.sqrt(dot(places, places).mean())
-        features = np.hstack([self.normals[triangles] - self.normals[triangles].mean(axis=0), places])
-        few = probes(features, 3000)
-        way, level = np.linalg.eigh(few.T @ few)[1][:, -1], 0.0
-        for _ in range(6):
-            if 0 < np.count_nonzero(side := few @ way > level) < len(few):
-                high, low = few[side].mean(axis=0), few[~side].mean(axis=0)
-                way, level = high - low, (high @ high - low @ low) / 2
-        links, count = self._links(triangles), len(triangles)
-        piece = self._pieces(features @ way > level, links, links, min(_CRUMB, count / 8))
+        links, count = self.guide.links(triangles), len(triangles)
+        piece = self._pieces(self.guide.halves(triangles, self.normals), links, links, min(_CRUMB, count / 8))
         if not piece.any():
+            places = self.guide.centres[triangles] - self.guide.centres[triangles].mean(axis=0)
             along = places @ np.linalg.eigh(places.T @ places)[1][:, -1]
             piece = self.guide.pieces(along.argsort().argsort() < count // 2, links)[0]
         return [triangles[rows] for rows in grouped(piece, int(piece.max()) + 1)]

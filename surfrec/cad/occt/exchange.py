@@ -132,9 +132,8 @@ def inspected(shape: Any, valid: bool, deflection: float, largest: float) -> lis
     found = []
     for face, passed in zip(faces, sound, strict=True):
         edges = [TopoDS.Edge(edge) for edge in members(face, TopAbs_EDGE)]
-        mended = _is_patch(face) and any(map(BRep_Tool.Degenerated_s, edges))
         gap = max(map(BRep_Tool.Tolerance_s, edges), default=0.0)
-        found.append(ReadFace(passed, mended, gap, *triangles_of(face)))
+        found.append(ReadFace(passed, gap, *triangles_of(face)))
     return found
 
 

@@ -17,13 +17,9 @@ class Order(NamedTuple):
 
 
 class ReadFace(NamedTuple):
-    """A face as it was read back. `gap` is the largest tolerance of its edges.
-
-    The reader closes a loop that it finds open with an edge of no length. A patch that has one is `mended`.
-    """
+    """A face as it was read back. `gap` is the largest tolerance of its edges."""
 
     valid: bool
-    mended: bool
     gap: float
     vertices: np.ndarray
     triangles: np.ndarray

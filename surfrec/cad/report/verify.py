@@ -14,6 +14,7 @@ DEFLECTION = 0.3
 """Of the tolerance: how closely the solid is triangulated."""
 
 _WIDEST_GAP = 2.2  # times the gap allowed, that the kernel may give an edge as its tolerance
+_OUTSIDE = 0.01  # the share of the points that may be beyond the tolerance
 _CROWD, _NEAR = 12, 24  # so many points that are too far, among so many neighbours, are no chance
 
 
@@ -28,25 +29,24 @@ class Measured(NamedTuple):
 
 
 def verify(
-    brep: Brep, back: ReadBack, matrix: np.ndarray, scene: Scene, hard: np.ndarray, strict: bool
-) -> Measured | list[Fault]:
-    """`matrix` took the faces to the kernel. An empty list is a fault that no face can be blamed for.
+    brep: Brep, back: ReadBack, matrix: np.ndarray, scene: Scene, hard: np.ndarray
+) -> tuple[Measured | None, list[Fault]]:
+    """The measurements if the solid is valid, and what should be repaired. `matrix` took it to the kernel.
 
-    On the `hard` triangles of the mesh, the solid need only keep within `Scene.leeway`. If `strict`, a face
-    that the reader had to mend is a fault too.
+    A valid solid's faults are points that it misses. On the `hard` triangles of the mesh, it need only keep
+    within `Scene.leeway`. An invalid solid has no faults if no face can be blamed.
     """
     scale = float(np.linalg.norm(matrix[:, 0]))
     if len(back.faces) != len(back.sources):
-        return _first_lost(brep, back, scale)
+        return None, _first_lost(brep, back, scale)
     broken = {
         source
         for source, face in zip(back.sources, back.faces, strict=True)
         if not (face.valid and len(face.triangles) and face.gap <= _WIDEST_GAP * scene.gap * scale)
-        or (strict and face.mended)
     }
     broken |= set(range(len(brep.faces))) - set(back.sources)
     if broken:
-        return [Fault("kernel", (face,)) for face in sorted(broken)]
+        return None, [Fault("kernel", (face,)) for face in sorted(broken)]
 
     starts = np.cumsum([0, *(len(face.vertices) for face in back.faces)])
     vertices = (np.vstack([face.vertices for face in back.faces]) - matrix[:, 3]) @ matrix[:, :3] / scale**2
@@ -54,7 +54,7 @@ def verify(
     face_of = np.repeat(back.sources, [len(face.triangles) for face in back.faces])
     centres = vertices[triangles].mean(axis=1)
     if (far := scene.remoteness(centres) > 1.2 * scene.leeway).any():
-        return _beyond(centres[far], face_of[far], scene)
+        return None, _beyond(centres[far], face_of[far], scene)
 
     tree = TriangleTree(vertices.astype(np.float32), triangles.astype(np.int32))
     rough, nearest = tree.nearest(scene.tree.points)
@@ -64,19 +64,25 @@ def verify(
         distances[own] = np.where(
             abs(rough[own] - exact) < 2 * DEFLECTION * scene.tolerance, exact, rough[own]
         )
-    if len(places := _missed(distances, scene, hard)):
-        return [Fault("distance", (), place[None]) for place in places]
     bodies = sum(shell.closed and shell.body is None for shell in brep.shells)
     if not back.valid or len(back.volumes) != bodies or min(back.volumes, default=1) <= 0:
-        return []
-    return Measured(vertices, triangles, face_of, distances, owners)
+        return None, []
+    missed = [Fault("distance", (), place[None]) for place in _missed(distances, scene, hard)]
+    return Measured(vertices, triangles, face_of, distances, owners), missed
 
 
 def _missed(distances: np.ndarray, scene: Scene, hard: np.ndarray) -> np.ndarray:
     """The points that the solid misses together with their neighbours, though the mesh does not."""
     excess = np.where(scene.measured, distances - scene.gaps, 0)
-    far = np.flatnonzero(excess > scene.tolerance)
-    crowds = (excess[scene.tree.nearest(scene.tree.points[far], _NEAR)[0]] > scene.tolerance).sum(axis=1)
+    # Rounded edges and rough spots may lie beyond the tolerance, as long as they are within its one per cent.
+    met = (
+        np.mean(distances[scene.measured] > scene.stated_tolerance) <= _OUTSIDE
+        if scene.measured.any()
+        else True
+    )
+    limit = max(scene.tolerance, 1.5 * met * scene.stated_tolerance)
+    far = np.flatnonzero(excess > limit)
+    crowds = (excess[scene.tree.nearest(scene.tree.points[far], _NEAR)[0]] > limit).sum(axis=1)
     return scene.points[far[(crowds >= _CROWD) & ~hard[scene.under[far]] | (excess[far] > scene.leeway)]]
 
 

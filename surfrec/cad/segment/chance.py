@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from surfrec.cad.regions import FREE, SMOOTH, Regions, cosines, shared_borders
+from surfrec.cad.regions import FREE, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.segment.divide import Flood
 from surfrec.cad.surfaces.primitives import Primitive
 from surfrec.geometry.quantiles import probes
 
 _WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stable face grows less than this
-_TANGENT = float(np.cos(np.radians(4)))
+_TANGENT = np.radians(3)
 _JUMP = 0.6
 _LARGE = 0.004  # of the area
 _FIRM = 0.7  # of its border, along which a face must meet creases, or designed faces that it is tangent to
@@ -26,16 +26,23 @@ def is_stable(flood: Flood, primitive: Primitive, face: np.ndarray) -> bool:
     return flood.spill(primitive, face, _WIDENING) < _SPILL
 
 
-def _curvature_jumps(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
-    """Whether two primitives differ by most of the larger curvature, along some half-edges."""
-    guide = regions.scene.guide
-    places = guide.vertices[guide.tails[probes(edges, 8)]]
-    first, second = (regions.primitives[label].curvatures(places) for label in (a, b))
+def _is_blend(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
+    """Whether two primitives are tangent along some half-edges, and differ by most of the larger curvature."""
+    scene, guide = regions.scene, regions.scene.guide
+    places, pair = (
+        guide.vertices[guide.tails[probes(edges, 8)]],
+        (regions.primitives[a], regions.primitives[b]),
+    )
+    first, second = (one.curvatures(places) for one in pair)
     jump, *own = (np.linalg.norm(tensors, axis=(1, 2)) for tensors in (first - second, first, second))
-    return bool(np.median(jump - _JUMP * np.maximum(*own)) > 0)
+    # The border may be a cell from the line of contact, where the normals differ by the jump times that.
+    tilts = (
+        np.linalg.norm(pair[0].offsets(places)[1] - pair[1].offsets(places)[1], axis=1) - jump * guide.cell
+    )
+    return bool(np.median(jump - _JUMP * np.maximum(*own)) > 0 and np.median(tilts) < _TANGENT + scene.tilt)
 
 
-def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
+def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) -> None:
     """Free each face that is not both large and stable, unless its border is firm.
 
     A freed face no longer vouches for its neighbours, so they are judged again. Faces are freed only
@@ -45,10 +52,10 @@ def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
     rows = []
     for a, b, edges in shared_borders(guide, regions.labels):
         cosine, lengths = cosines(regions, a, b, edges), guide.lengths(edges)
-        tangent = a >= 0 and np.quantile(cosine, 0.75) > _TANGENT and _curvature_jumps(regions, a, b, edges)
-        firm = lengths[(cosine < SMOOTH) | tangent].sum()
+        tangent = a >= 0 and cosine.max() > regions.scene.smooth and _is_blend(regions, a, b, edges)
+        firm = lengths[(cosine < regions.scene.smooth) | tangent].sum()
         for own, other, sides in ((a, b, edges), (b, a, guide.twins[edges])):
-            creased = lengths[cosines(regions, own, FREE, sides) < SMOOTH].sum()
+            creased = lengths[cosines(regions, own, FREE, sides) < regions.scene.smooth].sum()
             rows.append((own + 1, other + 1, lengths.sum(), firm, creased))
     table = np.reshape(rows, (-1, 5)).T
     (ends, others), (length, firm, creased) = table[:2].astype(int), table[2:]
@@ -56,7 +63,7 @@ def free_chance_fits(regions: Regions, fewest: int = 1) -> None:
     sure = [len(face) > _LARGE * len(guide.faces) and is_stable(flood, one, face) for one, face in faces]
     kept, before = np.arange(count + 1) > 0, -1
     while before != (before := int(kept.sum())):
-        held = np.bincount(ends, np.where(kept[others], firm, creased) - _FIRM * length, count + 1)
+        held = np.bincount(ends, np.where(kept[others], firm, creased) - share * length, count + 1)
         kept &= np.array([False, *sure]) | (held >= 0)
     joined = ~kept[ends] & ~kept[others]
     cluster = connected_components(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surfrec._runtime.threads import parallel_map
-from surfrec.cad.regions import FREE, SMOOTH, Regions, cosines, shared_borders
+from surfrec.cad.regions import FREE, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.surfaces.kinds import FREEDOMS, PLANE
 from surfrec.cad.surfaces.primitives import Primitive
@@ -12,6 +12,8 @@ from surfrec.geometry.rows import dot
 
 _SAMPLE, _PAIR_SAMPLE = 2000, 400
 _PARALLEL = 0.95  # the cosine between two surfaces that cannot meet in an edge nearby
+_OPPOSED = -0.3  # the cosine between a point's normal and a surface that it cannot be on
+_ROUNDING = 0.4  # cells: how far the scan's own blur takes an edge from its faces
 _BETWEEN = 0.25  # of a piece's points: if more lie between such surfaces, it is a step or the end of a wall
 
 
@@ -39,7 +41,7 @@ def merge(regions: Regions) -> None:
         if a >= 0
         and len(members[a])
         and len(members[b])
-        and np.median(cosines(regions, a, b, edges)) > SMOOTH
+        and np.median(cosines(regions, a, b, edges)) > scene.smooth
     ]
     pairs.sort(key=lambda pair: -len(members[pair[0]]) - len(members[pair[1]]))
 
@@ -104,7 +106,9 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
     distances, normals = map(
         np.array, zip(*(regions.primitives[one].offsets(sample.points) for one in others), strict=True)
     )
-    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances), axis=0)
+    # The far side of a thin wall is near to a surface, but is no part of it.
+    opposed = dot(normals, sample.normals[None]) < _OPPOSED
+    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances) + opposed, axis=0)
     (first, own_normals), (second, other_normals) = (
         (distances[at, rows], normals[at, rows]) for at in order[[0, min(1, len(order) - 1)]]
     )
@@ -118,10 +122,10 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
     )
     if between.mean() > _BETWEEN:
         return False
-    if label == FREE or width < scene.blur:
+    if label == FREE or width < scene.blur or len(others) == 1:
+        rounding = _ROUNDING * scene.guide.cell * (width < scene.blur)
         return bool(
-            np.quantile(abs(first) - 2 * scene.usual_noise, 0.9)
-            < scene.tolerance * (1 + (width < scene.blur))
+            np.quantile(abs(first) - 2 * scene.white_noise[points].mean(), 0.9) < scene.tolerance + rounding
         )
     own = regions.primitives[label]
     return sample.excuses((first, own_normals), own.offsets(sample.points), FREEDOMS[own.kind])

@@ -4,6 +4,7 @@ import numpy as np
 
 from surfrec.cad.regions import FREE, Regions
 from surfrec.cad.scene import Scene
+from surfrec.cad.segment.bridges import bridge
 from surfrec.cad.segment.chance import free_chance_fits
 from surfrec.cad.segment.divide import divide
 from surfrec.cad.segment.simplify import dissolve, merge, reclassify
@@ -17,7 +18,7 @@ def find_faces(scene: Scene) -> Regions:
     regions = divide(scene)
     regions.give_away(np.flatnonzero(regions.labels == FREE))
     regions.settle()
-    free_chance_fits(regions, _FREE_FORM)
+    free_chance_fits(regions, _FREE_FORM, 0.5)
     for _ in range(_ROUNDS):
         reclassify(regions)
         merge(regions)
@@ -27,6 +28,7 @@ def find_faces(scene: Scene) -> Regions:
     free_chance_fits(regions)
     dissolve(regions)
     regions.settle()
-    regions.renumber()
     regions.refit()
+    bridge(regions)
+    regions.renumber()
     return regions

@@ -14,6 +14,7 @@ from surfrec.geometry.vectors import dot, minus, row
 
 _WIDEST = 30.0  # diagonals: a larger radius cannot be told from a straight line
 _FLATTEST = np.radians(89.5)  # half a cone's apex angle
+_POLE = 0.25  # of its tube: a torus that is used nearer to its axis comes to a point, which kernels refuse
 _PER_FREEDOM = 7.0  # of misfit, that one more parameter must gain; chance gives that once in 120 times
 _PER_POINT = 0.04  # of misfit: a systematic error of a fifth of the noise is no reason for another kind
 
@@ -128,9 +129,15 @@ def _fit_each(
         if (kind == PLANE or 2 * FREEDOMS[kind] <= len(sample.points)) and _is_sound(kind, numbers):
             cost = fit(kind, numbers, sample.points, sample.noise, work, trial)
             if cost < costs[kind] and _is_sound(kind, numbers):
-                facing = 0.0
+                facing, nearest = 0.0, np.inf
                 for i in range(len(sample.points)):
                     facing += dot(offset_in(starts, at, row(sample.points, i))[1], row(sample.normals, i))
+                    arm = minus(row(sample.points, i), (numbers[0], numbers[1], numbers[2]))
+                    nearest = min(
+                        nearest, dot(arm, arm) - dot(arm, (numbers[3], numbers[4], numbers[5])) ** 2
+                    )
+                if kind == TORUS and nearest < (_POLE * numbers[7]) ** 2:
+                    continue
                 costs[kind], numbers[9] = cost, numbers[9] if facing >= 0 else -numbers[9]
                 for column in range(10):
                     best[kind, column] = numbers[column]

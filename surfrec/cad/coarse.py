@@ -1,0 +1,63 @@
+"""Scans that are coarse, and tolerances that are: how much a scan can show, and a guide mesh without the rest."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from surfrec.cad.guide import CREASE
+from surfrec.geometry import PointTree
+from surfrec.geometry.halfedges import on_boundary
+from surfrec.geometry.mesh import MeshData
+from surfrec.geometry.quantiles import probes, quantile
+from surfrec.geometry.rows import cross, dot, unit
+
+_FLAT = 0.005  # radians: a smaller fold between two triangles is rounding
+_FEWEST_FOLDS = 30  # that show a curved surface, and not a few designed bends
+_NEIGHBOURS = 6
+_ROUNDS = 6  # of smoothing, which reaches about two cells
+
+
+def faceting_of_mesh(mesh: MeshData) -> float:
+    """How far a mesh's flat triangles typically are from the curved surface that they stand for."""
+    faces, doubled = np.asarray(mesh.faces), cross(mesh.vertices, np.asarray(mesh.faces))
+    ends = np.sort(np.column_stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()]).astype(np.int64))
+    order = np.argsort(keys := ends[:, 0] << 32 | ends[:, 1], kind="stable")
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
+    first, second, normals = order[shared] // 3, order[shared + 1] // 3, unit(doubled)
+    folds, areas = np.linalg.norm(normals[first] - normals[second], axis=1), np.sqrt(dot(doubled, doubled))
+    lengths = np.linalg.norm(np.subtract(*mesh.vertices[ends[order[shared]].T]), axis=1)
+    # An arc that turns through `fold` over a chord of some width is an eighth of their product away from it.
+    sagittas = (folds * np.minimum(areas[first], areas[second]) / lengths / 8)[
+        (folds > _FLAT) & (folds < CREASE)
+    ]
+    return quantile(sagittas, 0.9) if len(sagittas) >= _FEWEST_FOLDS else 0.0
+
+
+def faceting_of_points(points: np.ndarray, normals: np.ndarray) -> float:
+    """The same for the chords between neighbouring points, with (n, 3) normals. 0 if there are too few."""
+    if len(points) < _NEIGHBOURS:
+        return 0.0
+    own, tree = probes(np.arange(len(points)), 2000), PointTree(points.astype(np.float32))
+    near, radii = tree.nearest(tree.points[own], _NEIGHBOURS)
+    turns = np.linalg.norm(normals[near] - normals[own, None], axis=2).mean(axis=1)
+    return quantile(turns * radii / 8, 0.5)
+
+
+def smoothed_inward(mesh: MeshData, distance: float) -> np.ndarray:
+    """The (n, 3) vertices of a mesh after Taubin's smoothing, and moved in by a distance where it is flat.
+
+    On a mesh that was grown by that distance, this closes narrow gaps, and leaves thin walls thick enough to
+    have two sides.
+    """
+    faces, vertices, count = np.asarray(mesh.faces), mesh.vertices, len(mesh.vertices)
+    links = csr_array((np.ones(faces.size), (faces.ravel(), faces[:, [1, 2, 0]].ravel())), (count, count))
+    mean = diags_array(1 / links.sum(axis=1).clip(1)) @ links
+    inner = ~on_boundary(faces, count)[:, None]
+    for share in (0.63, -0.67) * _ROUNDS:
+        vertices = vertices + share * inner * (mean @ vertices - vertices)
+    corners = csr_array(
+        (np.ones(faces.size), (faces.ravel(), np.arange(faces.size) // 3)), (count, len(faces))
+    )
+    normals = unit(corners @ cross(vertices, faces))
+    for _ in range(_ROUNDS):
+        normals = mean @ normals
+    return vertices - distance * normals * dot(normals, normals)[:, None] ** 2

@@ -1,0 +1,75 @@
+"""Finding the narrow face between two neighbours that do not meet: a low step, or the end of a thin wall.
+
+The guide mesh rounds such a face off, so the faces on either side have shared it out between them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surfrec.cad.regions import FREE, SMOOTH, Regions, shared_borders
+from surfrec.cad.scene import grouped
+from surfrec.cad.surfaces.guesses import guesses
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE
+from surfrec.cad.surfaces.meeting import Meeting
+from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.cad.surfaces.recognise import Sample, is_sound
+from surfrec.geometry.quantiles import probes
+from surfrec.geometry.rows import dot
+
+_PARALLEL = 0.9  # the cosine between two surfaces that may pass each other by
+_FEWEST, _STEEP = 40, 0.3  # triangles of a strip; the share of them that must be tilted from its sides
+_SAMPLE = 1000
+
+
+def bridge(regions: Regions) -> None:
+    """Give the triangles along each border that can be no edge to a face that meets both sides, or free them."""
+    scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
+    for a, b, edges in list(shared_borders(guide, labels)):
+        if a < 0:
+            continue
+        pair, places = (regions.primitives[a], regions.primitives[b]), guide.vertices[guide.tails[edges]]
+        (first, own), (second, other) = (one.offsets(places) for one in pair)
+        cosine = dot(own, other)
+        edges = edges[
+            (abs(cosine) > _PARALLEL) & (abs(first - np.sign(cosine) * second) > scene.tolerance / 2)
+        ]
+        edges = edges[~_meet(regions, pair, guide.vertices[guide.tails[edges]])]
+        strip = guide.fans(np.r_[guide.tails[edges], guide.heads[edges]])
+        piece, count = guide.pieces(np.zeros(len(strip)), guide.links(strip))
+        for rows in grouped(piece, count):
+            steep = dot(guide.normals[strip[rows]], pair[0].offsets(guide.centres[strip[rows]])[1]) < SMOOTH
+            if len(rows) >= _FEWEST and steep.mean() > _STEEP:
+                labels[strip[rows]] = _face_for(regions, strip[rows], a, b)
+
+
+def _meet(regions: Regions, pair: tuple[Primitive, Primitive], places: np.ndarray) -> np.ndarray:
+    """Whether two primitives meet near each of (k, 3) places."""
+    scene, meeting = regions.scene, Meeting.of(pair)
+    found = meeting.nearest(places, scene.guide.cell)
+    return (meeting.gaps(found) < scene.gap) & (np.linalg.norm(found - places, axis=1) < scene.reach)
+
+
+def _face_for(regions: Regions, strip: np.ndarray, a: int, b: int) -> int:
+    """The label for a strip between two faces: of a face beside it, of a new one, or `FREE`."""
+    scene, guide, known = regions.scene, regions.scene.guide, len(regions.primitives)
+    places, normals = guide.centres[probes(strip, _SAMPLE)], guide.normals[probes(strip, _SAMPLE)]
+    sides = regions.primitives[a], regions.primitives[b]
+    beside = [
+        (label, regions.primitives[label]) for label in regions.beside(strip).tolist() if label not in (a, b)
+    ]
+    for label, one in (*beside, *((known, one) for one in _simple_fits(scene.sample_on(strip, _SAMPLE)))):
+        distances, own = one.offsets(places)
+        on_it = np.quantile(abs(distances), 0.9) < scene.leeway / 2 and np.median(dot(own, normals)) > 0
+        crosses = all(np.median(abs(dot(own, side.offsets(places)[1]))) < SMOOTH for side in sides)
+        if on_it and crosses and all(_meet(regions, (one, side), places).all() for side in sides):
+            regions.primitives += [one] * (label == known)
+            return label
+    return FREE
+
+
+def _simple_fits(sample: Sample) -> Iterator[Primitive]:
+    for guess in guesses(sample.points, sample.normals):
+        if guess.kind in (PLANE, CYLINDER, CONE) and is_sound(guess):
+            if is_sound(found := guess.fitted(sample.points, sample.noise)[0]):
+                yield found.facing(sample.points, sample.normals)

@@ -1,0 +1,61 @@
+"""What a solid is made from, taken from a fitted model: the points, a guide mesh and the tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surfrec._runtime.progress import progress
+from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, smoothed_inward
+from surfrec.cad.scene import Scene
+from surfrec.cad.segment.form import measured_form
+from surfrec.errors import SurfrecError
+from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
+from surfrec.model.base import Model
+
+# The guide mesh has about two triangles for each point. A small cloud gets more, to have narrow faces at all.
+_POINTS, _TRIANGLES = (400, 3000, 30_000, 300_000), (8000, 60_000, 60_000, 600_000)
+_COARSEST = 0.007  # of the diagonal: the widest cell that a large tolerance leads to
+
+
+def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Scene:
+    """For the surface that `options` describe. Without a `tolerance`, the scan's own errors set one."""
+    info = model.info
+    cell = (
+        info.spacing
+        * (TRIANGLES_PER_CELL * info.samples / np.interp(info.points, _POINTS, _TRIANGLES)) ** 0.5
+    )
+    if options.cell_size:
+        cell = min(max(options.cell_size, cell / 2), cell)
+    options = replace(options, cell_size=float(cell), streamed=False, converted=False)
+    mesh, moved = model.extract(options).mesh, options.offset or options.z_scale != 1
+    scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
+    progress("finding faces")
+    scene = (
+        scene.within(tolerance)
+        if tolerance
+        else scene.allowing(max(measured_form(scene), _faceting(model, scene)))
+    )
+    return (
+        _without_fine_detail(model, options, scene)
+        if scene.tolerance / 2 * scene.frame.scale > cell
+        else scene
+    )
+
+
+def _faceting(model: Model, scene: Scene) -> float:
+    """The error that comes of the scan's coarseness alone, in the scene's frame."""
+    if model.source_mesh is not None:
+        return faceting_of_mesh(model.source_mesh) / scene.frame.scale
+    return faceting_of_points(scene.points[scene.measured], scene.normals[scene.measured])
+
+
+def _without_fine_detail(model: Model, options: MeshOptions, scene: Scene) -> Scene:
+    """With a guide mesh that has no bumps, gaps or handles which are small beside the tolerance."""
+    grown = scene.tolerance / 2 * scene.frame.scale
+    cell = max(min(grown, _COARSEST * scene.frame.scale), options.cell_size or 0.0)
+    options = replace(options, cell_size=cell, sharp=False)
+    try:
+        mesh = model.extract(replace(options, offset=options.offset + grown)).mesh
+    except SurfrecError:  # an open or a tiled surface has no offset
+        mesh, grown = model.extract(options).mesh, 0.0
+    return scene.guided_by(smoothed_inward(mesh, grown), np.asarray(mesh.faces))
