@@ -11,13 +11,14 @@ from surfrec.geometry.quantiles import probes, quantile
 from surfrec.geometry.rows import cross, dot, unit
 
 _FLAT = 0.005  # radians: a smaller fold between two triangles is rounding
+_UNUSUAL, _SHARP = 2.5, 0.9  # a crease folds so many times as far as is usual, or by so many radians
 _FEWEST_FOLDS = 30  # that show a curved surface, and not a few designed bends
 _NEIGHBOURS = 6
 _ROUNDS = 6  # of smoothing, which reaches about two cells
 
 
 def faceting_of_mesh(mesh: MeshData) -> float:
-    """How far a mesh's flat triangles typically are from the curved surface that they stand for."""
+    """How far a mesh's flat triangles can be from the curved surface that they stand for."""
     faces, doubled = np.asarray(mesh.faces), cross(mesh.vertices, np.asarray(mesh.faces))
     ends = np.sort(np.column_stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()]).astype(np.int64))
     order = np.argsort(keys := ends[:, 0] << 32 | ends[:, 1], kind="stable")
@@ -26,10 +27,11 @@ def faceting_of_mesh(mesh: MeshData) -> float:
     folds, areas = np.linalg.norm(normals[first] - normals[second], axis=1), np.sqrt(dot(doubled, doubled))
     lengths = np.linalg.norm(np.subtract(*mesh.vertices[ends[order[shared]].T]), axis=1)
     # An arc that turns through `fold` over a chord of some width is an eighth of their product away from it.
-    sagittas = (folds * np.minimum(areas[first], areas[second]) / lengths / 8)[
-        (folds > _FLAT) & (folds < CREASE)
-    ]
-    return quantile(sagittas, 0.9) if len(sagittas) >= _FEWEST_FOLDS else 0.0
+    sagittas, bent = folds * np.minimum(areas[first], areas[second]) / lengths / 8, folds > _FLAT
+    if bent.sum() < _FEWEST_FOLDS:
+        return 0.0
+    curved = bent & (folds < np.clip(_UNUSUAL * np.median(folds[bent]), CREASE, _SHARP))
+    return 2 * quantile(sagittas[curved], 0.9) if curved.sum() >= _FEWEST_FOLDS else 0.0
 
 
 def faceting_of_points(points: np.ndarray, normals: np.ndarray) -> float:
@@ -39,7 +41,7 @@ def faceting_of_points(points: np.ndarray, normals: np.ndarray) -> float:
     own, tree = probes(np.arange(len(points)), 2000), PointTree(points.astype(np.float32))
     near, radii = tree.nearest(tree.points[own], _NEIGHBOURS)
     turns = np.linalg.norm(normals[near] - normals[own, None], axis=2).mean(axis=1)
-    return quantile(turns * radii / 8, 0.5)
+    return quantile(turns * radii / 4, 0.5)
 
 
 def smoothed_inward(mesh: MeshData, distance: float) -> np.ndarray:

@@ -9,11 +9,12 @@ from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, smoothed_in
 from surfrec.cad.scene import Scene
 from surfrec.cad.segment.form import measured_form
 from surfrec.errors import SurfrecError
+from surfrec.geometry.quantiles import quantile
 from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
 from surfrec.model.base import Model
 
 # The guide mesh has about two triangles for each point. A small cloud gets more, to have narrow faces at all.
-_POINTS, _TRIANGLES = (400, 3000, 30_000, 300_000), (8000, 60_000, 60_000, 600_000)
+_POINTS, _TRIANGLES = (400, 3000, 30_000, 300_000), (30_000, 60_000, 60_000, 600_000)
 _COARSEST = 0.007  # of the diagonal: the widest cell that a large tolerance leads to
 
 
@@ -44,9 +45,13 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
 
 def _faceting(model: Model, scene: Scene) -> float:
     """The error that comes of the scan's coarseness alone, in the scene's frame."""
+    if not scene.measured.any():
+        return 0.0
+    # Detail that is too fine for the guide mesh cannot be followed either.
+    missed = quantile((scene.gaps - 3 * scene.white_noise)[scene.measured], 0.99)
     if model.source_mesh is not None:
-        return faceting_of_mesh(model.source_mesh) / scene.frame.scale
-    return faceting_of_points(scene.points[scene.measured], scene.normals[scene.measured])
+        return max(missed, faceting_of_mesh(model.source_mesh) / scene.frame.scale)
+    return max(missed, faceting_of_points(scene.points[scene.measured], scene.normals[scene.measured]))
 
 
 def _without_fine_detail(model: Model, options: MeshOptions, scene: Scene) -> Scene:

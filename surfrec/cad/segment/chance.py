@@ -17,7 +17,8 @@ from surfrec.geometry.quantiles import probes
 _WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stable face grows less than this
 _TANGENT = np.radians(3)
 _JUMP = 0.6
-_LARGE = 0.004  # of the area
+_LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
+_SHARP = np.cos(0.6)  # between a face and a free-form surface that it is creased against
 _FIRM = 0.7  # of its border, along which a face must meet creases, or designed faces that it is tangent to
 
 
@@ -55,12 +56,14 @@ def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) ->
         tangent = a >= 0 and cosine.max() > regions.scene.smooth and _is_blend(regions, a, b, edges)
         firm = lengths[(cosine < regions.scene.smooth) | tangent].sum()
         for own, other, sides in ((a, b, edges), (b, a, guide.twins[edges])):
-            creased = lengths[cosines(regions, own, FREE, sides) < regions.scene.smooth].sum()
+            creased = lengths[cosines(regions, own, FREE, sides) < _SHARP].sum()
             rows.append((own + 1, other + 1, lengths.sum(), firm, creased))
     table = np.reshape(rows, (-1, 5)).T
     (ends, others), (length, firm, creased) = table[:2].astype(int), table[2:]
     faces = zip(regions.primitives, grouped(regions.labels, count), strict=True)
-    sure = [len(face) > _LARGE * len(guide.faces) and is_stable(flood, one, face) for one, face in faces]
+    points = np.bincount(regions.labels[regions.scene.under] + 1, minlength=count + 1)[1:]
+    large = points > max(_LARGE * len(regions.scene.points), _FEWEST)
+    sure = [is_large and is_stable(flood, *face) for is_large, face in zip(large, faces, strict=True)]
     kept, before = np.arange(count + 1) > 0, -1
     while before != (before := int(kept.sum())):
         held = np.bincount(ends, np.where(kept[others], firm, creased) - share * length, count + 1)

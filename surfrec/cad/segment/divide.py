@@ -81,11 +81,9 @@ class Flood:
 
     def spill(self, primitive: Primitive, face: np.ndarray, widening: float) -> float:
         """How many times as large a face would be, at most 2, with a wider tolerance and no neighbours."""
-        table, starts = table_of([primitive]), face.astype(np.int32)
-        found = _flood(
-            table, self._triangles, starts, self._labels[:0], widening**2, 2 * len(face), self._work
-        )
-        return float(found / len(face))
+        data = table_of([primitive]), self._triangles, face.astype(np.int32), self._labels[:0]
+        on_it = max(_flood(*data, 1.0, 0, self._work), 1)
+        return float(_flood(*data, widening**2, 2 * on_it, self._work) / on_it)
 
 
 @native
