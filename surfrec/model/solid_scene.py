@@ -9,17 +9,23 @@ from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, smoothed_in
 from surfrec.cad.scene import Scene
 from surfrec.cad.segment.form import measured_form
 from surfrec.errors import SurfrecError
+from surfrec.geometry.cloud import Cloud
+from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.quantiles import quantile
 from surfrec.meshing.options import TRIANGLES_PER_CELL, MeshOptions
 from surfrec.model.base import Model
+from surfrec.model.pipeline import fit_cloud
+from surfrec.settings import Settings
 
 # The guide mesh has about two triangles for each point. A small cloud gets more, to have narrow faces at all.
 _POINTS, _TRIANGLES = (400, 3000, 30_000, 300_000), (30_000, 60_000, 60_000, 600_000)
+_SAMPLES = 200_000  # on a scan's triangles
 _COARSEST = 0.007  # of the diagonal: the widest cell that a large tolerance leads to
 
 
 def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Scene:
     """For the surface that `options` describe. Without a `tolerance`, the scan's own errors set one."""
+    source, model = model.source_mesh, _on_triangles(model)
     info = model.info
     cell = (
         info.spacing
@@ -34,7 +40,7 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
     scene = (
         scene.within(tolerance)
         if tolerance
-        else scene.allowing(max(measured_form(scene), _faceting(model, scene)))
+        else scene.allowing(max(measured_form(scene), _faceting(source, scene)))
     )
     return (
         _without_fine_detail(model, options, scene)
@@ -43,14 +49,29 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
     )
 
 
-def _faceting(model: Model, scene: Scene) -> float:
+def _on_triangles(model: Model) -> Model:
+    """For a scan that came as a mesh, a fit of dense samples of its triangles.
+
+    Scanning software leaves few vertices on a flat face, and a thin wall has to keep both its sides.
+    """
+    if (mesh := model.source_mesh) is None or len(mesh.vertices) > _SAMPLES or model.info.noise:
+        return model
+    import trimesh
+
+    triangles = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+    points, under = trimesh.sample.sample_surface(triangles, _SAMPLES, seed=0)
+    cloud = Cloud(np.array(points), triangles.face_normals[under], units=model.info.units)
+    return fit_cloud([cloud], Settings(model.info.kernel, model.info.surface, noise=0.0, keep_outliers=True))
+
+
+def _faceting(source: MeshData | None, scene: Scene) -> float:
     """The error that comes of the scan's coarseness alone, in the scene's frame."""
     if not scene.measured.any():
         return 0.0
     # Detail that is too fine for the guide mesh cannot be followed either.
     missed = quantile((scene.gaps - 3 * scene.white_noise)[scene.measured], 0.99)
-    if model.source_mesh is not None:
-        return max(missed, faceting_of_mesh(model.source_mesh) / scene.frame.scale)
+    if source is not None:
+        return max(missed, faceting_of_mesh(source) / scene.frame.scale)
     return max(missed, faceting_of_points(scene.points[scene.measured], scene.normals[scene.measured]))
 
 
