@@ -12,6 +12,10 @@ import numpy as np
 Equality = Callable[..., np.ndarray]
 """Of some items' values, one argument each: numbers that are zero when it holds."""
 
+_Held = tuple[Sequence[int], Equality, np.ndarray]
+"""Some rows, their equality, and the (i, e) mixes of its e equations that no earlier ones imply."""
+
+_SOLVES = 16  # offers that may call for Newton's method; later ones that need it are refused
 _INDEPENDENT = 0.005  # an equation with less slope along the moves that are left follows from others
 _HEADROOM = 1.2  # times what a lenient offer took of an item's allowance is left to it for later offers
 _STEP, _EXACT, _ROUNDS, _RIDGE = 1e-6, 2e-15, 8, 1e-13
@@ -77,10 +81,15 @@ class Adjustment:
         # The slopes of the equations that are held. Per standard error they give the least move; per unit of
         # length they show which equations follow from others, however unequal the items' errors are.
         self._weighted, self._plain = _Span(len(self._errors)), _Span(len(self._errors))
-        self._held: list[tuple[Sequence[int], Equality, np.ndarray]] = []
+        self._held: list[_Held] = []
+        self._solves = 0
 
-    def offer(self, rows: Sequence[int], equality: Equality, leniency: float = 1.0) -> bool:
-        """Make an equality hold, unless that takes an item beyond so many times its allowance."""
+    def offer(self, rows: Sequence[int], equality: Equality, leniency: float = 1.0, spared: int = 0) -> bool:
+        """Make an equality hold, unless that takes more than `leniency` allowances.
+
+        That bounds both this step, summed over the items, and each item's steps so far. The first
+        `spared` items are shown no leniency.
+        """
         columns, misses, slopes = self._linearised(rows, equality)
         mixes, gains, fresh = np.linalg.svd(self._plain.beyond(columns, slopes), full_matrices=False)
         mixes, fresh = mixes.T[gains > _INDEPENDENT], fresh[gains > _INDEPENDENT]
@@ -90,15 +99,38 @@ class Adjustment:
             return True
         free = self._weighted.beyond(columns, mixes @ slopes * self._errors[columns])
         step = -np.linalg.lstsq(free, mixes @ misses)[0]
-        used = np.bincount(self._owners, (self._moves + step) ** 2 / self._allowances, len(self.values))
-        if not (used <= np.maximum(self._limits, leniency)).all():
+        if np.sum(step**2 / self._allowances) > leniency:
             return False
-        self._limits = np.where(used > self._limits, _HEADROOM * used, self._limits)
+        limits = np.where(
+            np.arange(len(self.values)) < spared, self._limits, np.maximum(self._limits, leniency)
+        )
+        before = self.values.copy(), self._moves.copy()
         self._move(step)
+        self._held.append((rows, equality, mixes))
+        if not (self._is_within(limits) and self._has_settled(before[0]) and self._is_within(limits)):
+            self.values, self._moves = before
+            self._held.pop()
+            return False
+        self._limits = np.where(self._used() > self._limits, _HEADROOM * self._used(), self._limits)
         self._weighted.add(free)
         self._plain.add(fresh)
-        self._held.append((rows, equality, mixes))
         return True
+
+    def _used(self) -> np.ndarray:
+        """(n,) the share of its allowance that each item has moved by."""
+        return np.bincount(self._owners, self._moves**2 / self._allowances, len(self.values))
+
+    def _is_within(self, limits: np.ndarray) -> bool:
+        return bool((self._used() <= limits).all())
+
+    def _has_settled(self, before: np.ndarray) -> bool:
+        """Whether the equalities hold after a linear step. After too long a one they are solved anew."""
+        moved = set(np.flatnonzero(abs(self.values - before).max(axis=1) > self._slop).tolist())
+        touched = [held for held in self._held if not moved.isdisjoint(held[0])]
+        if self._worst(touched) > self._slop / 2 and self._solves < _SOLVES:
+            self._solves += 1
+            self.exact()
+        return self._worst(touched) <= self._slop / 2
 
     def variances(self, rows: Sequence[int], measure: Equality) -> np.ndarray:
         """(n,) what each item's errors add to the variance of one number, given the equalities that hold."""
@@ -108,25 +140,26 @@ class Adjustment:
 
     def exact(self) -> np.ndarray:
         """The values, once Newton's method has made the equalities hold to rounding."""
-        worst = np.inf
-        for _ in range(_ROUNDS if self._held else 0):
-            misses = self._misses()
-            if not _EXACT < abs(misses).max() < worst:
+        for _ in range(_ROUNDS):
+            if (worst := self._worst(self._held)) < _EXACT:
                 break
-            worst, matrix, at = abs(misses).max(), np.zeros((len(misses), len(self._errors))), 0
+            count = sum(len(mixes) for _, _, mixes in self._held)
+            matrix, misses, end = np.zeros((count, len(self._errors))), np.empty(count), 0
             for rows, equality, mixes in self._held:
-                columns, _, slopes = self._linearised(rows, equality)
-                matrix[at : (at := at + len(mixes)), columns] = mixes @ slopes * self._errors[columns]
+                columns, own, slopes = self._linearised(rows, equality)
+                lines = slice(end, end := end + len(mixes))
+                matrix[lines, columns], misses[lines] = mixes @ slopes * self._errors[columns], mixes @ own
             matrix /= (sizes := np.linalg.norm(matrix, axis=1) + _EXACT)[:, None]
-            step = -np.linalg.solve(matrix @ matrix.T + _RIDGE * np.eye(at), misses / sizes) @ matrix
+            step = -np.linalg.solve(matrix @ matrix.T + _RIDGE * np.eye(count), misses / sizes) @ matrix
             self._move(step)
-            if not abs(self._misses()).max() < worst:
+            if not self._worst(self._held) < worst:
                 self._move(-step)
                 break
         return self.values
 
-    def _misses(self) -> np.ndarray:
-        return np.concatenate([mixes @ held(*self.values[list(rows)]) for rows, held, mixes in self._held])
+    def _worst(self, held: list[_Held]) -> float:
+        misses = [mixes @ equality(*self.values[list(rows)]) for rows, equality, mixes in held]
+        return float(abs(np.concatenate([[0.0], *misses])).max())
 
     def _move(self, step: np.ndarray) -> None:
         self._moves += step

@@ -27,12 +27,12 @@ def settle_directions(
     axes = np.array([one.values for one in estimates])
 
     def parallel(a: int, b: int, near: float = NEAR_ANGLE, leniency: float = 1.0) -> bool:
-        return are_parallel(axes[a], axes[b], near) and adjustment.offer((a, b), _parallel(axes[a]), leniency)
+        close = are_parallel(axes[a], axes[b], near)
+        return close and adjustment.offer((a, b), _parallel(axes[a]), leniency, max(a, b))
 
     def square(a: int, b: int, near: float = NEAR_ANGLE, leniency: float = 1.0) -> bool:
-        return abs(axes[a] @ axes[b]) < near and adjustment.offer(
-            (a, b), lambda p, q: (p @ q)[None], leniency
-        )
+        close = abs(axes[a] @ axes[b]) < near
+        return close and adjustment.offer((a, b), lambda p, q: (p @ q)[None], leniency, max(a, b))
 
     for row, face in enumerate(faces):
         if face.hub is not None:

@@ -62,11 +62,12 @@ class Face:
         return Estimate(one.axis, ways, errors, np.minimum(self.allowance, _CHANCE + (tilt / errors) ** 2))
 
     def turn_to(self, axis: np.ndarray) -> None:
-        """Take the best fit that has this axis."""
-        numbers = np.r_[self.primitive.origin, axis, self.primitive.numbers[6:]]
+        """Take the best fit that has this axis, starting from a turn about the face's centre."""
+        arm, twist = self.primitive.origin - self.centre, np.cross(self.primitive.axis, axis)
+        numbers = np.r_[self.primitive.origin + np.cross(twist, arm), axis, self.primitive.numbers[6:]]
         self.primitive = self.primitive._replace(numbers=numbers)
         basis = _movable(self.primitive)[:, 2 * self.pinned :]
-        for _ in range(2):
+        for _ in range(3):
             root = self._root(basis)
             numbers += root @ (root.T @ self.primitive.equations(self.points, self.noise)[1])
 

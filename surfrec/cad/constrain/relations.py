@@ -16,6 +16,7 @@ from surfrec.cad.surfaces.primitives import Primitive, square_to
 _ARM = 0.05  # of the diagonal: the length by which a difference of angles is weighed against distances
 _OPEN = 0.05  # of the diagonal: the standard error given to a motion's shift, so that the faces decide it
 _SIMILAR = 0.15  # of a radius: another that differs by less is offered as equal, however far that is
+_IN_COMPANY = 1.5  # the leniency for a face of a pattern, since the other members vouch for it
 _MEDIAN_ROUNDS = 10
 _ASTRAY = 3  # cells between a border and the crease of its faces, beyond which they are taken not to cross
 
@@ -39,8 +40,9 @@ class Relations:
         return [row for kind in kinds for row, one in enumerate(self._fits) if one.kind == kind]
 
     def offer(self, rows: Sequence[int], equality: Equality, leniency: float = 1.0) -> bool:
+        """Leniency is only for the smaller face, and for those that are smaller still."""
         near = abs(equality(*self.adjustment.values[list(rows)])).max() < NEAR * self.scene.tolerance
-        return bool(near) and self.adjustment.offer(rows, equality, leniency)
+        return bool(near) and self.adjustment.offer(rows, equality, leniency, max(rows))
 
     def share_axes(self) -> None:
         def joins(a: int, b: int, leniency: float = 1.0) -> bool:
@@ -94,7 +96,7 @@ class Relations:
             matrix = motion.matrix(motion.axis)
             for a, b in self._most_typical_first(matrix, motion.pairs):
                 if equality := _image(matrix, self._fits[a], self._fits[b]):
-                    self.adjustment.offer((row, a) if a == b else (row, a, b), equality)
+                    self.adjustment.offer((row, a) if a == b else (row, a, b), equality, _IN_COMPANY)
 
     def _most_typical_first(
         self, matrix: np.ndarray, pairs: Sequence[tuple[int, int]]

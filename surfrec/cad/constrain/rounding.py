@@ -21,6 +21,7 @@ _STEPS = {
     "deg": (30, 15, 5, 1, 0.5, *_FINE),
 }
 _COVERAGE = 2.5  # standard errors in an uncertainty
+_FARTHEST = 0.1  # of a size: a round value that is farther off is a guess, however uncertain the size is
 _RUN = 48  # neighbouring points whose mean residual shows the error of form there
 _MISALIGNED = 0.3  # of the noise: overlapping views that disagree look like noise, but few are averaged
 _ROUND = 0.6  # a face whose mean normal is shorter goes more than half way round, and has a diameter
@@ -118,15 +119,19 @@ def round_sizes(relations: Relations, ruler: Ruler) -> list[tuple[list[int], Siz
 def roundest(value: float, uncertainty: float, unit: str) -> tuple[float, float]:
     """The value within the uncertainty that a designer most likely chose, and the log of its odds.
 
-    A multiple of a step is taken to be as much more usual as the step is longer. So 11.98 +- 0.03 becomes 12,
-    but 8.13 does not go as far as 8.15, which is hardly rounder.
+    A multiple of a step is taken to be as much more usual as the step is longer. It must beat all the plain
+    values within the uncertainty together, or else only the digits that mean nothing are dropped. So
+    11.98 +- 0.03 becomes 12, but 8.13 +- 0.03 stays, as 8.1 and 8.15 would be that near by chance.
     """
     steps = np.array(_STEPS[unit])
     choices = np.round(value / steps) * steps
     misses = abs(choices - value) / uncertainty
-    odds = np.log(steps / uncertainty) - (_COVERAGE * misses) ** 2 / 2
-    odds[(misses > 1) | (choices <= 0)] = -np.inf
-    return (float(choices[odds.argmax()]) if odds.max() > -np.inf else value), float(odds.max())
+    odds = np.log(steps / (2 * uncertainty)) - (_COVERAGE * misses) ** 2 / 2
+    odds[(misses > 1) | (abs(choices - value) > _FARTHEST * value)] = -np.inf
+    if odds.max() > 0:
+        return float(choices[odds.argmax()]), float(odds.max())
+    digits = -int(np.floor(np.log10(2 * min(uncertainty, _FARTHEST * value) or 1)))
+    return round(value, digits), 0.0
 
 
 def _equal_to(measure: Equality, target: float) -> Equality:

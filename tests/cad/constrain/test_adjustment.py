@@ -22,7 +22,7 @@ def test_small_steps_cannot_add_up_beyond_an_allowance():
     adjustment = numbers([0.0, 2.5, 5.0], [1.0, 1.0, 1e-3])
     assert adjustment.offer((0, 1), np.subtract) and not adjustment.offer((1, 2), np.subtract)
     assert adjustment.exact().ravel() == pytest.approx([1.25, 1.25, 5])
-    assert adjustment.offer((1, 2), np.subtract, leniency=3)
+    assert adjustment.offer((1, 2), np.subtract, leniency=4)
 
 
 def test_a_contradiction_is_refused_however_lenient():
