@@ -6,6 +6,7 @@ import numpy as np
 
 from surfrec._runtime.files import PathLike
 from surfrec.cad.constrain.rounding import Size
+from surfrec.cad.report.holes import Hole
 from surfrec.cad.report.measure import Face
 from surfrec.errors import SurfrecError
 from surfrec.io.write.coordinates import FileCoordinates
@@ -23,7 +24,11 @@ class Solid:
     Get one from `Surface.solid`. Lengths are in the input's units.
 
     Attributes:
-        faces: each with its `kind`, `parameters`, `area`, and the `residual` of its `points`.
+        faces: each with its `kind`, `parameters`, `area`, the `residual` of its `points`, and whether it is
+            `inferred`.
+        holes: each round hole's `diameter`, `position`, `axis`, `depth`, `through`, `counterbore`,
+            `countersink`, `pattern` and `inferred`.
+        warnings: reasons to distrust it, such as faces that are guesses.
         sizes: after rounding, each size's `kind`, `measured` and `rounded` value, `uncertainty` and `unit`.
         kinds: how many faces there are of each kind.
         deviation: the `rms`, `p99` and `max` distance from the input points.
@@ -36,6 +41,8 @@ class Solid:
     def __init__(self, solid: SolidModel, model: Model) -> None:
         self._solid, self._model = solid, model
         self.faces: tuple[Face, ...] = solid.faces
+        self.holes: tuple[Hole, ...] = solid.holes
+        self.warnings: list[str] = solid.warnings
         self.sizes: tuple[Size, ...] = solid.sizes
         self.kinds: dict[str, int] = solid.kinds
         self.deviation: Deviation = solid.deviation

@@ -28,7 +28,7 @@ from surfrec.cad.regions import Regions
 from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.segment.steps import find_faces
-from surfrec.cad.shadows.unseen import draw_unseen_onto_faces
+from surfrec.cad.shadows.fill import Remesh, with_shadows_filled
 from surfrec.errors import SurfrecError
 
 # The repairs are bounded by counting, since a clock would make the result depend on the machine.
@@ -51,12 +51,13 @@ class Built(NamedTuple):
     measured: Measured
 
 
-def segment(scene: Scene, ruler: Ruler | None) -> tuple[Regions, tuple[Size, ...]]:
+def segment(scene: Scene, ruler: Ruler | None, remesh: Remesh | None) -> tuple[Regions, tuple[Size, ...]]:
     """The designed faces, with the rest left free; and their sizes, if a `ruler` rounds them."""
     regions = find_faces(scene)
+    if remesh and (filled := with_shadows_filled(regions, remesh)):
+        regions = find_faces(filled)
     sizes = snap(regions, ruler)
     regions.settle()
-    draw_unseen_onto_faces(regions)
     follow_contacts(regions)
     trim_slivers(regions)
     bridge_strips(regions)

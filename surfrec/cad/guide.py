@@ -1,6 +1,5 @@
 """The guide mesh: a fine, even mesh of the scan, from which the solid takes its topology."""
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -36,22 +35,14 @@ class GuideMesh:
         centres = _centres(vertices, faces)
         order = spatial_order(centres.astype(np.float32))
         self.faces = faces[order].astype(np.int32)
-        self._place(vertices, centres[order])
+        doubled = cross(vertices, self.faces)
+        self.vertices, self.centres = vertices, centres[order]
+        self.normals, self.areas = unit(doubled), np.sqrt(dot(doubled, doubled)) / 2
+        self._tree = TriangleTree(vertices.astype(np.float32), self.faces)
         self.cell = float(np.sqrt(2.5 * self.areas.mean()))
         self.tails, self.heads = self.faces.ravel(), self.faces[:, [1, 2, 0]].ravel()
         self.twins = twins_of(self.faces, len(vertices))
         self.across = (self.twins // 3).reshape(-1, 3)
-
-    def _place(self, vertices: np.ndarray, centres: np.ndarray) -> None:
-        doubled = cross(vertices, self.faces)
-        self.vertices, self.centres = vertices, centres
-        self.normals, self.areas = unit(doubled), np.sqrt(dot(doubled, doubled)) / 2
-        self._tree = TriangleTree(vertices.astype(np.float32), self.faces)
-
-    def moved(self, vertices: np.ndarray) -> "GuideMesh":
-        """The same triangles in the same order, between other vertices."""
-        (guide := copy(self))._place(vertices, _centres(vertices, self.faces))
-        return guide
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's distance from the mesh, and the nearest triangle."""

@@ -18,6 +18,7 @@ from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
 from surfrec.geometry.order import bounding_box
 from surfrec.geometry.quantiles import probes, quantile
+from surfrec.geometry.rows import dot
 from surfrec.geometry.sort import sort_keys
 
 _MOST_POINTS = 500_000
@@ -31,6 +32,7 @@ _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is neve
 _WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
 _SLIGHT, _PLAIN_CREASE = 0.2, 0.7  # radians: a fold that is no crease on a true part; one that always is
 _LEAST_TILT = 0.015  # radians
+_RIM = 4  # rings of triangles round a shadow
 _RUN = 512  # neighbouring points that share an estimate of their noise
 _MEDIAN = 0.62  # distance from the mesh, in noise levels. The mesh follows a little of the noise
 
@@ -40,8 +42,10 @@ class Scene:
     """The data, in `frame`.
 
     Attributes:
-        points: (n, 3) in Morton order. Where nothing was measured, the mesh's vertices stand in.
+        points: (n, 3) in Morton order. Where nothing was measured, the mesh's vertices or inferred
+            points stand in.
         measured: (n,) false for those.
+        guessed: (n,) true for those on a plane that closes a shadow, and that no point shows.
         gaps: (n,) from the mesh.
         normals: (n, 3) of the triangle `under` each point.
         white_noise: (n,) how far a point typically lies from the surface that its neighbours show.
@@ -53,6 +57,7 @@ class Scene:
     guide: GuideMesh
     points: np.ndarray
     measured: np.ndarray
+    guessed: np.ndarray
     gaps: np.ndarray
     under: np.ndarray
     normals: np.ndarray
@@ -80,9 +85,8 @@ class Scene:
         gaps, under = guide.nearest(points)
         noise = np.zeros(len(points))
         noise[measured] = _local_medians(gaps[measured]) / _MEDIAN
-        return cls(
-            frame, guide, points, measured, gaps, under, guide.normals[under], np.maximum(noise, _LEAST_NOISE)
-        )
+        noise, guessed = np.maximum(noise, _LEAST_NOISE), np.zeros(len(points), bool)
+        return cls(frame, guide, points, measured, guessed, gaps, under, guide.normals[under], noise)
 
     def allowing(self, form: float) -> "Scene":
         """With an allowance for errors of form."""
@@ -99,12 +103,17 @@ class Scene:
         gaps, under = guide.nearest(self.points)
         return replace(self, guide=guide, gaps=gaps, under=under, normals=guide.normals[under], searches={})
 
-    def moved(self, vertices: np.ndarray) -> "Scene":
-        """With the mesh's vertices elsewhere. The points that stand in for them follow."""
-        guide, points = self.guide.moved(vertices), self.points.copy()
-        shifted = (guide.centres != self.guide.centres).any(axis=1)[self.under] & ~self.measured
-        points[shifted] = guide.centres[self.under[shifted]]
-        return replace(self, guide=guide, points=points, normals=guide.normals[self.under], searches={})
+    def filled(self, mesh: MeshData, stand_ins: np.ndarray, guessed: np.ndarray) -> "Scene":
+        """With a new guide mesh, and with new (k, 3) points to stand in, of which some are (k,) `guessed`."""
+        points, noise = np.vstack([self.points[self.measured], stand_ins]), self.white_noise[self.measured]
+        order, faces = spatial_order(points.astype(np.float32)), np.asarray(mesh.faces)
+        return replace(
+            self,
+            points=points[order],
+            measured=order < len(noise),
+            guessed=np.pad(guessed, (len(noise), 0))[order],
+            white_noise=np.append(noise, np.full(len(stand_ins), quantile(noise, 0.5)))[order],
+        ).guided_by(without_lumps(mesh.vertices, faces, np.isnan(np.asarray(mesh.error)))[0], faces)
 
     @cached_property
     def stated_tolerance(self) -> float:
@@ -159,10 +168,27 @@ class Scene:
             self, "nearest", lambda: self.tree.nearest(self.guide.centres.astype(np.float32), 1)[0][:, 0]
         )
 
-    @property
-    def unseen_share(self) -> float:
-        """Of the mesh, that is far from every point. 0 if there are no points to go by."""
-        return float(np.count_nonzero(~self.measured) / len(self.guide.vertices) * self.measured.any())
+    @cached_property
+    def coverage(self) -> float:
+        """Surface that is farther than this from every measured point was not seen."""
+        few = probes(self.points[self.measured], 2000).astype(np.float32)
+        return max(2 * self.guide.cell, quantile(self.tree.nearest(few, 16)[1], 0.5))
+
+    @cached_property
+    def unseen(self) -> np.ndarray:
+        """(m,) bool: the triangles of the guide mesh that were not seen. None are if there are no points."""
+        if not self.measured.any():
+            return np.zeros(len(self.guide.faces), bool)
+        steps = self.guide.centres - self.points.take(self.nearest_points, axis=0)
+        return (dot(steps, steps) > self.coverage**2) | ~self.measured[self.nearest_points]
+
+    @cached_property
+    def shadowed(self) -> np.ndarray:
+        """(m,) bool: the unseen triangles and a rim round them, where the mesh has already begun to sag."""
+        shadowed = self.unseen.copy()
+        if shadowed.any():
+            shadowed[self.guide.around(np.flatnonzero(shadowed), _RIM)] = True
+        return shadowed
 
     @property
     def gap(self) -> float:

@@ -1,15 +1,17 @@
 """What the summary and the report say of a CAD solid."""
 
 import math
+from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from surfrec.cad.constrain.rounding import Size
+    from surfrec.cad.report.holes import Hole
     from surfrec.model.solid import SolidModel
 
 _PLURALS = {"torus": "tori"}
-_MOST_SIZES = 12  # in the summary
+_MOST_SIZES, _MOST_HOLES = 12, 8  # in the summary
 _NOTABLE = 0.001  # the share of unseen area that is worth a line
 
 
@@ -27,8 +29,38 @@ def summary(solid: "SolidModel") -> list[str]:
         f"tolerance {solid.tolerance:.3g}{unit} {'met' if solid.tolerance_met else 'not met'}",
     }
     if solid.unseen_share >= _NOTABLE:
-        rows["unseen"] = f"about {solid.unseen_share:.1%} of the area is far from every point, and is a guess"
-    return [f"{name:<10}{text}" for name, text in rows.items()] + _rounded(solid.sizes)
+        rows["unseen"] = f"about {solid.unseen_share:.1%} of the area is far from every point"
+    if inferred := Counter(face.inferred for face in solid.faces if face.inferred):
+        rows["inferred"] = (
+            f"faces extended through shadow: {inferred['extended']:,}; guessed: {inferred['guessed']:,}"
+        )
+    return (
+        [f"{name:<10}{text}" for name, text in rows.items()]
+        + _holes(solid.holes, unit)
+        + _rounded(solid.sizes)
+    )
+
+
+def _holes(holes: "tuple[Hole, ...]", unit: str) -> list[str]:
+    """One line for each set of holes that read alike."""
+    counts = Counter(_callout(hole, unit) for hole in holes)
+    lines = [f"{count:,} x {callout}" for callout, count in counts.items()][:_MOST_HOLES]
+    if more := sum(list(counts.values())[_MOST_HOLES:]):
+        lines.append(f"and {more:,} more, which --report lists")
+    return [f"{'' if index else 'holes':<10}{line}" for index, line in enumerate(lines)]
+
+
+def _callout(hole: "Hole", unit: str) -> str:
+    words = [f"diameter {hole.diameter:.4g}{unit}", "through" if hole.through else f"{hole.depth:.3g} deep"]
+    if hole.counterbore:
+        words.append(f"counterbore {hole.counterbore.diameter:.4g} by {hole.counterbore.depth:.3g} deep")
+    if hole.countersink:
+        words.append(f"countersink {hole.countersink.diameter:.3g} at {hole.countersink.angle:.0f} degrees")
+    if pattern := hole.pattern:
+        pitch = " by ".join(f"{step:.4g}" for step in pattern.pitch)
+        circle = f" degrees on a circle of {pattern.diameter:.4g}" if pattern.diameter else ""
+        words.append(f"{pattern.kind} pattern of {pattern.count}, pitch {pitch}{circle}")
+    return ", ".join(words) + " (partly a guess)" * (hole.inferred == "guessed")
 
 
 def _rounded(sizes: "tuple[Size, ...]") -> list[str]:
@@ -59,5 +91,6 @@ def report(solid: "SolidModel") -> dict[str, Any]:
         "kinds": solid.kinds,
         "area_shares": solid.shares,
         "sizes": [asdict(size) for size in solid.sizes],
+        "holes": [asdict(hole) for hole in solid.holes],
         "faces": [asdict(face) for face in solid.faces],
     }

@@ -15,7 +15,8 @@ from surfrec.cad.constrain.rounding import Ruler, Size
 from surfrec.cad.occt.client import KernelProcess
 from surfrec.cad.occt.messages import Refusal
 from surfrec.cad.regions import Regions
-from surfrec.cad.report.measure import KINDS, Face, faces_of
+from surfrec.cad.report.holes import Hole, holes_of
+from surfrec.cad.report.measure import GUESSED, KINDS, Face, faces_of, shadows_on
 from surfrec.errors import LocatedError, require_positive
 from surfrec.io.write.coordinates import FileCoordinates, file_coordinates
 from surfrec.io.write.formats import STEP_FORMATS
@@ -23,7 +24,7 @@ from surfrec.io.write.save import Saved
 from surfrec.io.write.step.solid import finished
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.base import Model
-from surfrec.model.solid_scene import scene_of
+from surfrec.model.solid_scene import remesher, scene_of
 from surfrec.units import factor
 
 _EDGE_SAMPLES = 65
@@ -61,6 +62,7 @@ class SolidModel:
     """See `surfrec.Solid`. `brep` is in the scene's frame, and the (3, 4) `placement` moves it."""
 
     faces: tuple[Face, ...]
+    holes: tuple[Hole, ...]
     deviation: Deviation
     unseen_share: float
     tolerance: float
@@ -94,10 +96,17 @@ class SolidModel:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust the solid. Each file that holds it repeats them."""
-        if self.tolerance_met:
-            return []
-        reached = f"{self.deviation.p99:.3g} {self.units or ''}".strip()
-        return [f"99% of the points are within {reached}, not the tolerance of {self.tolerance:.3g}"]
+        found = []
+        if not self.tolerance_met:
+            reached = f"{self.deviation.p99:.3g} {self.units or ''}".strip()
+            found.append(f"99% of the points are within {reached}, not the tolerance of {self.tolerance:.3g}")
+        if guesses := sum(face.inferred == GUESSED for face in self.faces):
+            holes = sum(hole.inferred == GUESSED for hole in self.holes)
+            found.append(
+                f"faces that the scan does not show, and that are guesses: {guesses:,}"
+                + f"; holes whose depth or shape rests on them: {holes:,}" * bool(holes)
+            )
+        return found
 
     def text(self, coordinates: FileCoordinates) -> bytes | None:
         """The kernel's STEP text, or None if it does not read back as valid in these coordinates."""
@@ -143,7 +152,8 @@ def plan_solid(
     """Find the faces of the surface that `options` describe. This needs no kernel."""
     require_positive("tolerance", tolerance)
     info, tolerance = model.info, tolerance or model.info.tolerance
-    (regions, sizes), transform = segment(scene := scene_of(model, options, tolerance), ruler), np.eye(4)
+    scene = scene_of(model, options, tolerance)
+    (regions, sizes), transform = segment(scene, ruler, remesher(model, options)), np.eye(4)
     if align:
         transform[:3] = alignment(regions)
         transform[:3, 3] = scene.frame.scale * transform[:3, 3] - transform[:3, :3] @ scene.frame.origin
@@ -168,12 +178,15 @@ def make_solid(plan: SolidPlan, kernel: KernelProcess, units: str | None = None)
     a, b, c = frame.scale * measured.vertices[measured.triangles.T]
     areas = np.bincount(measured.face_of_triangle, np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
     edges = np.array([edge.curve.samples(_EDGE_SAMPLES) for edge in brep.edges]).reshape(-1, _EDGE_SAMPLES, 3)
+    placed, shadows = brep.placed(placement), shadows_on(brep, scene)
+    faces = faces_of(placed, areas, shadows, distances, measured.face_of_point[counted])
     return SolidModel(
-        faces_of(brep.placed(placement), areas, distances, measured.face_of_point[counted]),
+        faces,
+        holes_of(faces, placed, frame.scale * scene.tolerance),
         Deviation(
             *map(float, (np.sqrt(np.mean(distances**2)), np.quantile(distances, 0.99), distances.max()))
         ),
-        scene.unseen_share,
+        float(np.average(shadows[:, 0], weights=areas)),
         plan.tolerance,
         per_millimetre * max(face.gap for face in back.faces),
         per_millimetre**3 * sum(back.volumes) if all(shell.closed for shell in brep.shells) else None,

@@ -8,6 +8,7 @@ from surfrec._runtime.progress import progress
 from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, smoothed_inward
 from surfrec.cad.scene import Scene
 from surfrec.cad.segment.form import measured_form
+from surfrec.cad.shadows.fill import Remesh
 from surfrec.errors import SurfrecError
 from surfrec.geometry.cloud import Cloud
 from surfrec.geometry.mesh import MeshData
@@ -47,6 +48,20 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
         if scene.tolerance / 2 * scene.frame.scale > cell
         else scene
     )
+
+
+def remesher(model: Model, options: MeshOptions) -> Remesh | None:
+    """What makes a new guide mesh once the shadows are filled. A height field has no shadows."""
+    if model.info.surface == "height":
+        return None
+    settings = Settings(model.info.kernel, model.info.surface, noise=0.0, orient="keep", keep_outliers=True)
+
+    def remesh(points: np.ndarray, normals: np.ndarray, area: float) -> MeshData:
+        cell = (TRIANGLES_PER_CELL * area) ** 0.5
+        alike = replace(options, cell_size=cell, level=None, streamed=False, converted=False)
+        return fit_cloud([Cloud(points, normals.astype(np.float32))], settings).extract(alike).mesh
+
+    return remesh
 
 
 def _on_triangles(model: Model) -> Model:

@@ -34,7 +34,9 @@ def test_faces_are_carried_on_where_they_were_not_seen(hidden):
 def test_a_face_that_was_never_seen_is_not_made_up_from_its_neighbours():
     points = parts.scan(BRepPrimAPI_MakeCone(10, 3, 25).Shape())
     solid = surfrec.fit(points[(points @ parts.TURN)[:, 2] < 24.8]).solid()
-    assert solid.kinds["plane"] == 1 and solid.kinds["cone"] == 1 and "spline" in solid.kinds
+    assert solid.kinds == {"plane": 2, "cone": 1} and "guesses: 1" in solid.warnings[0]
+    (guess,) = (face for face in solid.faces if face.inferred == "guessed")
+    assert guess.parameters["point"] @ parts.TURN[:, 2] == pytest.approx(24.8, abs=0.05)
     assert solid.volume == pytest.approx(np.pi * 25 * 139 / 3, rel=0.02)
     top, whole = 9 * np.pi, np.pi * (109 + 13 * np.hypot(7, 25))
     assert 0.5 < solid.unseen_share / (top / whole) < 1.5

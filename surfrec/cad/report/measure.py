@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from surfrec.cad.brep.model import Brep, BrepFace
-from surfrec.cad.scene import grouped
+from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.surfaces.kinds import CONE, CYLINDER, NAMES, PLANE, SPHERE
 from surfrec.cad.surfaces.patch import Patch
 
 KINDS = ("plane", "cylinder", "cone", "sphere", "torus", "spline", "facet")
+EXTENDED, GUESSED = "extended", "guessed"
+
+_NOTABLE = 0.02  # the unseen share of a face, from which it counts as extended
+_INVENTED = {True: 0.9, False: 0.1}  # the same, from which it is a guess: for a primitive, and for the rest
+_SPARSE = 2.0  # times `Scene.coverage`: a scan's density varies, and a nearer point still shows the surface
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Face:
         area: its area, to about a per cent.
         points: how many of the input points are nearest to it.
         residual: their root mean square distance from it; None if there are none.
+        inferred: None if it was seen; "extended" if it was carried on through a shadow; "guessed" if the
+            points do not show where it is.
     """
 
     kind: str
@@ -30,14 +37,32 @@ class Face:
     area: float
     points: int
     residual: float | None
+    inferred: str | None = None
 
 
-def faces_of(brep: Brep, areas: np.ndarray, distances: np.ndarray, owners: np.ndarray) -> tuple[Face, ...]:
-    """`distances` are those of the points, each from the face that `owners` names."""
-    faces = []
-    for face, area, own in zip(brep.faces, areas.tolist(), grouped(owners, len(brep.faces)), strict=True):
+def shadows_on(brep: Brep, scene: Scene) -> np.ndarray:
+    """(faces, 2): the share of each face that was not seen, and the share that lies on a guessed plane."""
+    if not scene.measured.any():
+        return np.zeros((len(brep.faces), 2))
+    places = np.vstack([face.inside for face in brep.faces]).astype(np.float32)
+    nearest, distances = scene.tree.nearest(places, 1)
+    unseen = ~scene.measured[nearest[:, 0]] | (distances > _SPARSE * scene.coverage)
+    counts = np.array([len(face.inside) for face in brep.faces])
+    flags = np.column_stack([unseen, scene.guessed[nearest[:, 0]]]).astype(float)
+    return np.add.reduceat(flags, np.cumsum(counts) - counts) / counts[:, None]
+
+
+def faces_of(
+    brep: Brep, areas: np.ndarray, shadows: np.ndarray, distances: np.ndarray, owners: np.ndarray
+) -> tuple[Face, ...]:
+    """`shadows` are from `shadows_on`. `distances` are the points', from the faces that `owners` name."""
+    faces, members = [], grouped(owners, len(brep.faces))
+    for face, area, (unseen, guessed), own in zip(brep.faces, areas.tolist(), shadows, members, strict=True):
         residual = float(np.sqrt(np.mean(distances[own] ** 2))) if len(own) else None
-        faces.append(Face(*_described(face, brep), area, len(own), residual))
+        designed = not (face.facet or isinstance(face.surface, Patch))
+        guess = guessed > unseen / 2 > _NOTABLE or unseen > _INVENTED[designed]
+        inferred = GUESSED if guess else EXTENDED if unseen > _NOTABLE else None
+        faces.append(Face(*_described(face, brep), area, len(own), residual, inferred))
     return tuple(faces)
 
 

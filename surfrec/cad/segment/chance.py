@@ -19,6 +19,7 @@ _TANGENT = np.radians(3)
 _JUMP = 0.6
 _LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
 _SHARP = np.cos(0.6)  # between a face and a free-form surface that it is creased against
+_IN_SHADOW = 0.01  # the weight of a border in a shadow, where a face ends only for want of points
 _FIRM = 0.7  # of its border, along which a face must meet creases, or designed faces that it is tangent to
 
 
@@ -53,6 +54,7 @@ def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) ->
     rows = []
     for a, b, edges in shared_borders(guide, regions.labels):
         cosine, lengths = cosines(regions, a, b, edges), guide.lengths(edges)
+        lengths[regions.scene.shadowed[edges // 3]] *= _IN_SHADOW
         tangent = a >= 0 and cosine.max() > regions.scene.smooth and _is_blend(regions, a, b, edges)
         firm = lengths[(cosine < regions.scene.smooth) | tangent].sum()
         for own, other, sides in ((a, b, edges), (b, a, guide.twins[edges])):

@@ -1,5 +1,6 @@
 """Mending the regions of a stepped shaft, after damage of a known kind."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,6 @@ from surfrec.cad.brep.repair import Repairer
 from surfrec.cad.build import NoSolidError, build
 from surfrec.cad.freeform.charts import Charts
 from surfrec.cad.regions import FREE
-from surfrec.cad.shadows.unseen import _pierces
 from surfrec.cad.surfaces.kinds import CYLINDER
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid
@@ -87,7 +87,10 @@ def dented(regions, depth):
     label = max(ends, key=lambda number: np.count_nonzero(regions.labels == number))
     middle = np.average(guide.centres, axis=0, weights=guide.areas * (regions.labels == label))
     inner = np.linalg.norm(guide.vertices - middle, axis=1) < 0.15
-    regions.scene = scene.moved(guide.vertices - depth * np.outer(inner, regions.primitives[label].axis))
+    moved = copy(guide)
+    moved.vertices = guide.vertices - depth * np.outer(inner, regions.primitives[label].axis)
+    moved.centres = moved.vertices[guide.faces].mean(axis=1)
+    regions.scene = replace(scene, guide=moved)
     return np.flatnonzero(inner[guide.faces].all(axis=1))
 
 
@@ -106,13 +109,6 @@ def test_a_repair_takes_a_sag_whole(regions, depth, whole):
     fault = Fault("edge", (), regions.scene.guide.centres[sag[:1]])
     Repairer(Charts(regions)).repair(network_of(regions), [fault])
     assert regions.labels[sag[0]] == FREE and (regions.labels[sag] == FREE).all() == whole
-
-
-@pytest.mark.parametrize("depth, through", [(0.2, False), (0.8, True)])
-def test_a_moved_zone_must_not_pierce_another_face(regions, depth, through):
-    moved, guide = replace(regions), regions.scene.guide
-    triangles = guide.around(dented(moved, depth), 1)
-    assert _pierces(regions, triangles, moved.scene.guide.vertices) == through
 
 
 def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):

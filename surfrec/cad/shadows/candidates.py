@@ -1,0 +1,99 @@
+"""The surfaces that may bound a part inside a shadow, and the price of an unseen unit of area on each.
+
+A face beside the shadow is cheap to carry on. A plane across the shadow's axis is a guess, and is dear. It is
+offered where the points of each wall end, as the floor of a hole, the step of a counterbore or an underside.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec.cad.regions import Regions
+from surfrec.cad.scene import Scene
+from surfrec.cad.shadows.support import lie_on
+from surfrec.cad.shadows.zones import Zone, runs_along
+from surfrec.cad.surfaces.kinds import CYLINDER, PLANE
+from surfrec.cad.surfaces.primitives import Primitive
+
+SEEN, SHARED, ABRUPT, FADING, NO_SURFACE = 1, 20, 40, 60, 150
+"""Prices of a face that was seen; of a plane at the end of a like hole, at the end of a wall whose points
+stop abruptly, and where they fade out; and of a boundary that lies on no surface."""
+
+_LEVEL = 4.0  # noise levels: points within so much height of each other may be on one plane
+_FEWEST = 6  # points that show a plane
+
+
+class Candidate(NamedTuple):
+    """A surface, its price, and the zone's points on it. A guess has no points, and faces either way."""
+
+    surface: Primitive
+    price: int
+    points: np.ndarray
+
+
+def seen_faces(regions: Regions, zone: Zone) -> list[Candidate]:
+    """The faces beside a zone, and a floor in it that has too few points to have been found before."""
+    scene, faces = regions.scene, [regions.primitives[label] for label in zone.labels]
+    found = [Candidate(face, SEEN, zone.points[lie_on(face, scene, zone.points)]) for face in faces]
+    left = unexplained(zone, found)
+    level = left[abs(scene.normals[left] @ zone.axis) > 0.5]
+    heights = np.sort(scene.points[level] @ zone.axis)
+    counts = np.searchsorted(heights, heights + _LEVEL * scene.usual_noise) - np.arange(len(heights))
+    if counts.max(initial=0) >= max(_FEWEST, len(left) / 3):
+        floor = _plane(zone.axis, heights[counts.argmax() + counts.max() // 2])
+        own = left[lie_on(floor, scene, left)]
+        found.append(Candidate(floor.facing(scene.points[own], scene.normals[own]), SEEN, own))
+    return [face for face in found if len(face.points)]
+
+
+def unexplained(zone: Zone, faces: list[Candidate]) -> np.ndarray:
+    """The zone's points that lie on none of some faces."""
+    return np.setdiff1d(zone.points, np.concatenate([zone.points[:0], *(face.points for face in faces)]))
+
+
+def guessed_planes(regions: Regions, zone: Zone, faces: list[Candidate]) -> list[Candidate]:
+    """Planes across the zone's axis, at both ends of each wall and of the zone's points as a whole."""
+    scene = regions.scene
+    walls = [face.points for face in faces if runs_along(face.surface, zone.axis)]
+    prices: dict[float, int] = {}
+    ends = [_end(scene, points, zone.axis, way) for points in (*walls, zone.points) for way in (-1, 1)]
+    for height, price in sorted([*ends, *_shared_ends(regions, zone)], key=lambda end: end[1]):
+        if all(abs(height - other) > _LEVEL * scene.usual_noise for other in prices):
+            prices[height] = price
+    return [Candidate(_plane(zone.axis, height), price, zone.points[:0]) for height, price in prices.items()]
+
+
+def _end(scene: Scene, points: np.ndarray, axis: np.ndarray, way: int) -> tuple[float, int]:
+    """The height at which some points end, going up an axis (`way` is 1) or down it, and its price."""
+    heights = way * scene.points[points] @ axis
+    last = heights[heights > heights.max() - _LEVEL * scene.usual_noise]
+    return way * float(np.median(last)), ABRUPT if len(last) >= _FEWEST else FADING
+
+
+def _shared_ends(regions: Regions, zone: Zone) -> list[tuple[float, int]]:
+    """The deepest end of the blind holes like the zone's: parallel, as wide, and with level mouths."""
+    scene = regions.scene
+    if np.isnan(zone.exit) or not zone.labels:
+        return []
+    if (bore := regions.primitives[zone.labels[0]]).kind != CYLINDER or bore.sense > 0:
+        return []
+    way = 1 if zone.exit > scene.points[zone.points[0]] @ zone.axis else -1
+    labels, spans = np.where(scene.measured, regions.labels[scene.under], -1), {}
+    for label, other in enumerate(regions.primitives):
+        alike = other.kind == CYLINDER and other.sense < 0 and runs_along(other, zone.axis)
+        if not alike or abs(other.radius - bore.radius) > scene.tolerance:
+            continue
+        own = np.flatnonzero(labels == label)
+        if len(own := own[lie_on(other, scene, own)]):
+            spans[label] = [way * _end(scene, own, zone.axis, end)[0] for end in (-way, way)]
+    mouth, depth = spans.pop(zone.labels[0], (np.nan, np.nan))
+    deeper = [
+        end
+        for start, end in spans.values()
+        if abs(start - mouth) < scene.coverage and depth < end < way * zone.exit - 2 * scene.coverage
+    ]
+    return [(way * max(deeper), SHARED)] if deeper else []
+
+
+def _plane(axis: np.ndarray, height: float) -> Primitive:
+    return Primitive.of(PLANE, height * axis, axis)

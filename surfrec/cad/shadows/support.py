@@ -1,0 +1,79 @@
+"""Keeping only what the measured points show of the faces beside a shadow.
+
+The guide mesh sags in a shadow, and primitives are found on the sag too. It also bends the wall of a bore
+into a cone or a torus, and leaves the bore's two mouths as separate faces.
+"""
+
+import numpy as np
+
+from surfrec.cad.regions import BAND, FREE, SMOOTH, Regions
+from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.surfaces.kinds import FREEDOMS, PLANE
+from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.cad.surfaces.recognise import Sample, recognise
+from surfrec.geometry.rows import dot
+
+_SAMPLE = 400  # points that a face is judged by
+_FEWEST = 3  # measured points for each parameter of a primitive
+_OWN = 0.25  # the least share of a face's points that lie on no larger face
+_NEAR = 4.0  # tolerances between two faces that may be one surface
+
+
+def lie_on(primitive: Primitive, scene: Scene, points: np.ndarray) -> np.ndarray:
+    """(k,) bool: which of k of the scene's points are within the noise of a primitive."""
+    return abs(primitive.offsets(scene.points[points])[0]) < (BAND + 1) * scene.noise[points]
+
+
+def supported(regions: Regions, doubtful: np.ndarray) -> Regions:
+    """A copy in which the `doubtful` primitives are fitted to measured points alone.
+
+    Those that are one surface share a label. Those with too few points of their own are freed.
+    """
+    scene, primitives = regions.scene, list(regions.primitives)
+    members = grouped(np.where(scene.measured, regions.labels[scene.under], FREE), len(primitives))
+    into = np.append(np.arange(len(primitives)), FREE).astype(np.int32)
+    samples: dict[int, Sample] = {}
+    for label in sorted(doubtful.tolist(), key=lambda label: -len(members[label])):
+        own, into[label] = members[label][lie_on(primitives[label], scene, members[label])], FREE
+        if len(own) < _FEWEST * FREEDOMS[primitives[label].kind]:
+            continue
+        sample = _sample(scene, primitives[label], own)
+        found = primitives[label] = recognise(sample, (primitives[label],))
+        for larger, other in samples.items():
+            if both := _one_for_both((primitives[larger], found), (other, sample), scene.tolerance):
+                primitives[larger], samples[larger], into[label] = both, other.joined(sample), larger
+                break
+        else:
+            taken = np.any([lie_on(primitives[larger], scene, own) for larger in samples], axis=0)
+            if 1 - taken.mean() > _OWN:
+                samples[label], into[label] = sample, label
+    return Regions(scene, primitives, into[regions.labels])
+
+
+def _sample(scene: Scene, primitive: Primitive, points: np.ndarray) -> Sample:
+    """With the primitive's normals in place of the mesh's, and a wider allowance for errors of form.
+
+    Each part of a wall in shadow is seen by few views, so their misalignment does not average out.
+    """
+    sample = scene.sample(points, _SAMPLE)
+    return sample._replace(
+        normals=primitive.offsets(sample.points)[1], form=max(scene.form, scene.usual_noise)
+    )
+
+
+def _one_for_both(
+    pair: tuple[Primitive, Primitive], samples: tuple[Sample, Sample], tolerance: float
+) -> Primitive | None:
+    """The first primitive, fitted to both samples, if it may stand in for each of the pair."""
+    first, second = pair
+    distances, normals = first.offsets(samples[1].points)
+    # A short wall shows its direction badly, so a curved face may miss its far end by part of its radius.
+    reach = _NEAR * tolerance + (first.kind != PLANE) * first.radius / 4
+    if np.median(abs(distances)) > reach or np.median(dot(normals, samples[1].normals)) < SMOOTH:
+        return None
+    joined = samples[0].joined(samples[1])
+    both = first.fitted(joined.points, joined.noise)[0]
+    allowed = (
+        sample.allows(both, one, FREEDOMS[second.kind]) for one, sample in zip(pair, samples, strict=True)
+    )
+    return both if all(allowed) else None

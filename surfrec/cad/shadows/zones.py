@@ -1,0 +1,122 @@
+"""Finding the shadows: the zones of the guide mesh that no measured point supports."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from surfrec.cad.regions import Regions
+from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE
+from surfrec.cad.surfaces.primitives import Primitive, square_to
+from surfrec.geometry.quantiles import probes
+from surfrec.geometry.rows import unit
+
+_WIDE = 8  # times `Scene.coverage`: the side of the smallest gap in free-form surface that may be a flat base
+_MOST_ZONES, _MOST_FACES = 200, 16  # the largest zones that are looked into; the faces beside each
+_SAGGING = 0.5  # of `Scene.leeway`: a mesh that stays nearer to the faces needs no mending
+_PARALLEL = 0.05  # radians
+_BLOCKED = 0.1  # the least share of its area that a zone shows along its axis, if it closes a hole
+
+
+class Zone(NamedTuple):
+    """One shadow, or several that a hole may join.
+
+    Attributes:
+        triangles: of the guide mesh, with a rim of seen ones.
+        points: the measured points over those triangles.
+        labels: of the primitives that the points belong to, the one with most points first.
+        axis: (3,) the direction that its walls run in or, if it has none, that it faces.
+        exit: the height along the axis at which a hole would break out of the part; NaN if there is none.
+    """
+
+    triangles: np.ndarray
+    points: np.ndarray
+    labels: list[int]
+    axis: np.ndarray
+    exit: float = np.nan
+
+
+def shadows_of(scene: Scene) -> list[np.ndarray]:
+    """The triangles of each connected shadow and its rim, the largest first."""
+    piece, count = scene.guide.pieces(scene.shadowed)
+    shadows = filter(len, grouped(np.where(scene.shadowed, piece, -1), count))
+    return sorted(shadows, key=lambda triangles: -len(triangles))[:_MOST_ZONES]
+
+
+def zones_of(regions: Regions, shadows: list[np.ndarray]) -> list[Zone]:
+    """The shadows in which the mesh leaves the faces. One that lies straight behind another joins it."""
+    scene, shadow_of = regions.scene, np.full(len(regions.labels), -1)
+    for number, triangles in enumerate(shadows):
+        shadow_of[triangles] = number
+    points = grouped(np.where(scene.measured, shadow_of[scene.under], -1), len(shadows))
+    zones = [_zone(regions, *pair) for pair in zip(shadows, points, strict=True)]
+    sagging = [number for number, zone in enumerate(zones) if _sags(regions, zone)]
+    links = np.tile(np.arange(len(zones)), (2, 1))
+    for number in sagging:
+        if (hit := _behind(scene, zone := zones[number])) is None:
+            continue
+        if scene.unseen[hit] and shadow_of[hit] >= 0:
+            links[1, number] = shadow_of[hit]
+        else:
+            zones[number] = zone._replace(exit=float(scene.guide.centres[hit] @ zone.axis))
+    group = connected_components(coo_array((np.ones(len(zones)), links), (len(zones),) * 2))[1]
+    found = []
+    for numbers in (np.flatnonzero(group == one) for one in np.unique(group[sagging])):
+        joined = (np.concatenate([rows[number] for number in numbers]) for rows in (shadows, points))
+        found.append(zones[numbers[0]] if len(numbers) == 1 else _zone(regions, *joined))
+    return found
+
+
+def runs_along(primitive: Primitive, axis: np.ndarray) -> bool:
+    """Whether a primitive can be the wall of a hole or of a peg with some axis."""
+    if primitive.kind == PLANE:
+        return bool(abs(primitive.axis @ axis) < _PARALLEL)
+    return primitive.kind in (CYLINDER, CONE) and bool(abs(primitive.axis @ axis) > np.cos(_PARALLEL))
+
+
+def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray) -> Zone:
+    guide, labels = regions.scene.guide, regions.labels[regions.scene.under[points]]
+    found, counts = np.unique(labels[labels >= 0], return_counts=True)
+    order = np.argsort(-counts, kind="stable")[:_MOST_FACES]
+    faces, counts = [regions.primitives[label] for label in found[order]], counts[order]
+    normals = [face.axis for face in faces if face.kind == PLANE]
+    edges = [edge for pair in combinations(normals, 2) if np.linalg.norm(edge := np.cross(*pair)) > 0.3]
+    axes = [
+        *(face.axis for face in faces if face.kind in (CYLINDER, CONE)),
+        *(edge / np.linalg.norm(edge) for edge in edges),
+    ]
+    walls = [counts @ [runs_along(face, axis) for face in faces] for axis in axes]
+    if 2 * max(walls, default=0) > len(points):
+        return Zone(triangles, points, found[order].tolist(), axes[int(np.argmax(walls))])
+    facing = unit((guide.areas[triangles] @ guide.normals[triangles])[None] + [0, 0, 1e-12])[0]
+    return Zone(triangles, points, found[order].tolist(), facing)
+
+
+def _sags(regions: Regions, zone: Zone) -> bool:
+    """Whether a zone's unseen triangles leave the faces beside it. On free-form surface it must be wide."""
+    scene, own = regions.scene, zone.triangles[regions.scene.unseen[zone.triangles]]
+    if not len(zone.points):
+        return False
+    if 2 * np.count_nonzero(regions.labels[scene.under[zone.points]] < 0) > len(zone.points):
+        return bool(scene.guide.areas[own].sum() > (_WIDE * scene.coverage) ** 2)
+    centres = scene.guide.centres[probes(own, 2000)]
+    gaps = np.min([abs(regions.primitives[label].offsets(centres)[0]) for label in zone.labels], axis=0)
+    return bool(gaps.max() > _SAGGING * scene.leeway)
+
+
+def _behind(scene: Scene, zone: Zone) -> int | None:
+    """The triangle at which a line leaves the material that it entered through the middle of a zone."""
+    guide, own = scene.guide, zone.triangles
+    shown = guide.areas[own] * (guide.normals[own] @ zone.axis)
+    if abs(shown.sum()) < _BLOCKED * abs(shown).sum() or abs(shown.sum()) < scene.coverage**2:
+        return None
+    start, inward = shown @ guide.centres[own] / shown.sum(), -np.sign(shown.sum()) * zone.axis
+    across = square_to(inward)
+    near = np.flatnonzero(abs(guide.centres @ across[0] - start @ across[0]) < guide.cell)
+    near = near[abs((guide.centres[near] - start) @ across[1]) < guide.cell]
+    depths = (guide.centres[near] - start) @ inward
+    leaves = (depths > 0) & (guide.normals[near] @ inward > 0) & ~np.isin(near, own)
+    return int(near[leaves][depths[leaves].argmin()]) if leaves.any() else None
