@@ -77,9 +77,12 @@ def draft(scene: Scene, triangles: np.ndarray, members: np.ndarray, axes: np.nda
     own = np.flatnonzero(dot(patch.offsets(scene.points[members])[1], scene.normals[members]) > _SMOOTH)
     weights = weights / factors
     weights[own] = np.minimum(factors[own], _HEAVIEST) ** 2
-    targets = targets._replace(weights=weights)
     strays = misses > scene.leeway + np.r_[scene.gaps[members], np.zeros(len(centres))]
-    return Draft(Patch.through(axes, patch.spans, targets), targets, close, targets.points[strays])
+    patch = Patch.through(axes, patch.spans, Targets(targets.points, weights))
+    # The finer spans that bend a patch to its edges must not follow the roughness that this one smoothed.
+    distances, normals = patch.offsets(targets.points)
+    smooth = targets.points - distances.clip(-scene.tolerance / 2, scene.tolerance / 2)[:, None] * normals
+    return Draft(patch, Targets(smooth, weights), close, targets.points[strays])
 
 
 def bent(first: Draft, sides: list[tuple[Curve, Surface | None]], scene: Scene) -> tuple[Patch, np.ndarray]:

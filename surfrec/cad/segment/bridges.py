@@ -19,6 +19,7 @@ from surfrec.geometry.rows import dot
 
 _PARALLEL = 0.9  # the cosine between two surfaces that may pass each other by
 _FEWEST, _STEEP = 40, 0.3  # triangles of a strip; the share of them that must be tilted from its sides
+_CUSP = 4.0  # times `Scene.reach`: how much of a cusp between two faces the guide mesh may fill
 _SAMPLE = 1000
 
 
@@ -34,7 +35,7 @@ def bridge(regions: Regions) -> None:
         edges = edges[
             (abs(cosine) > _PARALLEL) & (abs(first - np.sign(cosine) * second) > scene.tolerance / 2)
         ]
-        edges = edges[~_meet(regions, pair, guide.vertices[guide.tails[edges]])]
+        edges = edges[~_meet(regions, pair, guide.vertices[guide.tails[edges]], _CUSP)]
         strip = guide.fans(np.r_[guide.tails[edges], guide.heads[edges]])
         piece, count = guide.pieces(np.zeros(len(strip)), guide.links(strip))
         for rows in grouped(piece, count):
@@ -43,11 +44,15 @@ def bridge(regions: Regions) -> None:
                 labels[strip[rows]] = _face_for(regions, strip[rows], a, b)
 
 
-def _meet(regions: Regions, pair: tuple[Primitive, Primitive], places: np.ndarray) -> np.ndarray:
-    """Whether two primitives meet near each of (k, 3) places."""
+def _meet(
+    regions: Regions, pair: tuple[Primitive, Primitive], places: np.ndarray, reaches: float = 1.0
+) -> np.ndarray:
+    """Whether two primitives meet within so many times `Scene.reach` of each of (k, 3) places."""
     scene, meeting = regions.scene, Meeting.of(pair)
-    found = meeting.nearest(places, scene.guide.cell)
-    return (meeting.gaps(found) < scene.gap) & (np.linalg.norm(found - places, axis=1) < scene.reach)
+    found = meeting.nearest(places, reaches * scene.guide.cell)
+    return (meeting.gaps(found) < scene.gap) & (
+        np.linalg.norm(found - places, axis=1) < reaches * scene.reach
+    )
 
 
 def _face_for(regions: Regions, strip: np.ndarray, a: int, b: int) -> int:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from surfrec.cad.regions import FREE, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.segment.divide import Flood
+from surfrec.cad.surfaces.kinds import PLANE
 from surfrec.cad.surfaces.primitives import Primitive
 from surfrec.geometry.quantiles import probes
 
@@ -18,6 +19,7 @@ _WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stabl
 _TANGENT = np.radians(3)
 _JUMP = 0.6
 _LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
+_FLAT = 0.05  # of the points: so large a plane is worth having however it ends
 _SHARP = np.cos(0.6)  # between a face and a free-form surface that it is creased against
 _IN_SHADOW = 0.01  # the weight of a border in a shadow, where a face ends only for want of points
 _FIRM = 0.7  # of its border, along which a face must meet creases, or designed faces that it is tangent to
@@ -66,10 +68,13 @@ def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) ->
     points = np.bincount(regions.labels[regions.scene.under] + 1, minlength=count + 1)[1:]
     large = points > max(_LARGE * len(regions.scene.points), _FEWEST)
     sure = [is_large and is_stable(flood, *face) for is_large, face in zip(large, faces, strict=True)]
+    flat = np.array([one.kind == PLANE for one in regions.primitives], bool) & (
+        points > _FLAT * len(regions.scene.points)
+    )
     kept, before = np.arange(count + 1) > 0, -1
     while before != (before := int(kept.sum())):
         held = np.bincount(ends, np.where(kept[others], firm, creased) - share * length, count + 1)
-        kept &= np.array([False, *sure]) | (held >= 0)
+        kept &= np.r_[False, flat | np.array(sure, bool)] | (held >= 0)
     joined = ~kept[ends] & ~kept[others]
     cluster = connected_components(
         coo_array((length[joined], (ends[joined], others[joined])), (count + 1,) * 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surfrec._runtime.threads import parallel_map
-from surfrec.cad.regions import FREE, Regions, cosines, shared_borders
+from surfrec.cad.regions import BAND, FREE, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.surfaces.kinds import FREEDOMS, PLANE
 from surfrec.cad.surfaces.primitives import Primitive
@@ -90,7 +90,9 @@ def dissolve(regions: Regions) -> None:
         # Where most of a piece was measured, the rest is the mesh's own mistake and no cap over a hole.
         measured = points[own][scene.measured[points[own]]]
         chosen = measured if 2 * len(measured) > len(points[own]) else points[own]
-        if others and _is_needless(regions, int(label[own]), chosen, sorted(others), widths[own]):
+        if others and _is_needless(
+            regions, int(label[own]), chosen, sorted(others), widths[own] * (len(beside[own]) > 1)
+        ):
             dropped[own] = True
             for other in beside[own]:
                 beside[other] |= beside[own] - {other}
@@ -98,7 +100,10 @@ def dissolve(regions: Regions) -> None:
 
 
 def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[int], width: float) -> bool:
-    """Whether a piece lies on its neighbours, or is an edge between them that the scanner rounded."""
+    """Whether a piece lies on its neighbours, or is an edge between them that the scanner rounded.
+
+    An island in one face has a `width` of 0 here, as it too must be beyond the tolerance to count.
+    """
     if not len(points):
         return True
     scene = regions.scene
@@ -107,8 +112,9 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
         np.array, zip(*(regions.primitives[one].offsets(sample.points) for one in others), strict=True)
     )
     # The far side of a thin wall is near to a surface, but is no part of it.
-    opposed = dot(normals, sample.normals[None]) < _OPPOSED
-    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances) + opposed, axis=0)
+    noise = scene.white_noise[points].mean()
+    distances[(dot(normals, sample.normals[None]) < _OPPOSED) & (abs(distances) > BAND * noise)] = 1.0
+    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances), axis=0)
     (first, own_normals), (second, other_normals) = (
         (distances[at, rows], normals[at, rows]) for at in order[[0, min(1, len(order) - 1)]]
     )
@@ -122,10 +128,8 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
     )
     if between.mean() > _BETWEEN:
         return False
-    if label == FREE or width < scene.blur or len(others) == 1:
+    if label == FREE or width < scene.blur:
         rounding = _ROUNDING * scene.guide.cell * (width < scene.blur)
-        return bool(
-            np.quantile(abs(first) - 2 * scene.white_noise[points].mean(), 0.9) < scene.tolerance + rounding
-        )
+        return bool(np.quantile(abs(first) - 2 * noise, 0.9) < scene.tolerance + rounding)
     own = regions.primitives[label]
     return sample.excuses((first, own_normals), own.offsets(sample.points), FREEDOMS[own.kind])
