@@ -32,8 +32,8 @@ class Size:
     """One size of a solid, before and after rounding.
 
     Attributes:
-        kind: "diameter", "radius", "distance" between parallel planes, "position" of an axis from a plane,
-            "pitch" of a row, "pitch circle" (its diameter), or a cone's full "angle".
+        kind: "diameter", "radius", a torus's "major radius", "distance" between parallel planes, "position"
+            of an axis from a plane, "pitch" of a row, "pitch circle" (its diameter), or a cone's "angle".
         measured, rounded: the size before and after. One that follows from other sizes may not be round.
         uncertainty: how far the measured value may be from the part's.
         unit: of those three: "mm", "in" or "deg".
@@ -88,12 +88,14 @@ def round_sizes(relations: Relations, ruler: Ruler) -> list[tuple[list[int], Siz
 
     sizes, merits = [], []
     for at, (kind, rows, measure) in enumerate(dimensions):
-        variance = adjustment.variances(rows, measure)[:count] @ inflations + (kind != "angle") * shared**2
-        unit, uncertainty = (
-            "deg" if kind == "angle" else ruler.unit,
-            _COVERAGE * scales[at] * np.sqrt(variance),
-        )
-        rounded, merit = roundest(value(at), uncertainty, unit)
+        unit = "deg" if kind == "angle" else ruler.unit
+        arm = (
+            np.sqrt(relations.faces[rows[0]].area) if kind == "angle" else 1.0
+        )  # turns a length into an angle
+        variance = adjustment.variances(rows, measure)[:count] @ inflations + (shared / arm) ** 2
+        uncertainty = _COVERAGE * scales[at] * np.sqrt(variance)
+        on_datum = kind == "position" and value(at) < uncertainty
+        rounded, merit = (0.0, np.inf) if on_datum else roundest(value(at), uncertainty, unit)
         sizes.append(Size(kind, value(at), rounded, float(uncertainty), unit))
         merits.append(merit)
     for at in np.argsort(np.negative(merits), kind="stable"):
@@ -109,7 +111,7 @@ def round_sizes(relations: Relations, ruler: Ruler) -> list[tuple[list[int], Siz
     return [
         (
             [row for row in dimensions[at].rows if row < count],
-            replace(sizes[at], rounded=round(value(at), 9), count=len(equals)),
+            replace(sizes[at], rounded=abs(round(value(at), 9)), count=len(equals)),
         )
         for at, equals in leaders(range(len(sizes)), same).items()
         if sizes[at].measured > EXACT * scales[at]
@@ -130,7 +132,7 @@ def roundest(value: float, uncertainty: float, unit: str) -> tuple[float, float]
     odds[(misses > 1) | (abs(choices - value) > _FARTHEST * value)] = -np.inf
     if odds.max() > 0:
         return float(choices[odds.argmax()]), float(odds.max())
-    digits = -int(np.floor(np.log10(2 * min(uncertainty, _FARTHEST * value) or 1)))
+    digits = -int(np.floor(np.log10(2 * min(uncertainty, _FARTHEST * value))))
     return round(value, digits), 0.0
 
 
@@ -189,6 +191,7 @@ def _radii(relations: Relations) -> Iterator[_Dimension]:
         across = primitive.kind != TORUS and _goes_round(relations, rows)
         weights = (1 + across) * np.eye(5)[[tube_column(primitive)]]
         yield _Dimension("diameter" if across else "radius", (rows[0],), weights.dot)
+    yield from (_Dimension("major radius", (row,), lambda p: p[3:4]) for row in relations.of_kinds(TORUS))
 
 
 def _angles(relations: Relations) -> Iterator[_Dimension]:
@@ -198,6 +201,8 @@ def _angles(relations: Relations) -> Iterator[_Dimension]:
 def _pitches(relations: Relations) -> Iterator[_Dimension]:
     """From a pair of parallel cylinders in each pattern that was made exact."""
     for row, motion in enumerate(relations.motions, len(relations.faces)):
+        if motion.kind == "mirror":
+            continue
         matrix, shift = motion.matrix(motion.axis), relations.adjustment.values[row, :3]
         pairs = []
         for a, b in motion.pairs:
@@ -205,7 +210,8 @@ def _pitches(relations: Relations) -> Iterator[_Dimension]:
             if a != b and source.kind == CYLINDER and are_parallel(source.axis, image.axis):
                 miss = square_to(image.axis) @ (matrix @ source.origin + shift - image.origin)
                 pairs += [(a, b)] * bool(abs(miss).max() < EXACT)
-        if len(pairs) > 1 and motion.kind != "mirror":
+        # The fillets round a block stand in a grid too, but no drawing gives their pitch.
+        if len(pairs) > 1 and (motion.kind == "turn" or _goes_round(relations, [pairs[0][0]])):
             chord = np.sin(motion.angle / 2) if motion.kind == "turn" else 1.0  # over the circle's diameter
             measure = _apart(square_to(relations.primitive(pairs[0][0]).axis) / chord)
             yield _Dimension("pitch circle" if motion.kind == "turn" else "pitch", pairs[0], measure)
@@ -224,15 +230,21 @@ def _distances(relations: Relations) -> Iterator[_Dimension]:
 
     for datum, rows in datums.items():
         for row in list(leaders(rows, coplanar))[1:]:
-            yield _Dimension("distance", (datum, row), _apart(planes[datum].axis[None]))
+            yield _Dimension("distance", (datum, row), _height(planes[datum], planes[row]))
     for row, rows in _coaxial_groups(relations, relations.of_kinds(CYLINDER), same_radius=False).items():
         taken = [relations.primitive(row).axis]
         for datum in datums if _goes_round(relations, rows) else ():
             if abs(np.array(taken) @ planes[datum].axis).max() < EXACT:
                 taken.append(planes[datum].axis)
-                yield _Dimension("position", (datum, row), _apart(planes[datum].axis[None]))
+                yield _Dimension("position", (datum, row), _height(planes[datum], relations.primitive(row)))
 
 
 def _apart(ways: np.ndarray) -> Equality:
-    """The distance between the origins of two faces, as seen along (j, 3) directions."""
+    """The distance between the origins of two faces, as seen along (2, 3) directions."""
     return lambda p, q: np.linalg.norm(ways @ (p[:3] - q[:3]), axis=0, keepdims=True)
+
+
+def _height(datum: Primitive, other: Primitive) -> Equality:
+    """The distance of a face's origin from a plane, positive on the side where it is now."""
+    way = datum.axis[None] * np.copysign(1, datum.axis @ (other.origin - datum.origin))
+    return lambda p, q: way @ (q[:3] - p[:3])

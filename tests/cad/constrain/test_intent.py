@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from cad import parts
+from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
+from OCP.BRepOffsetAPI import BRepOffsetAPI_DraftAngle
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
-from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pln, gp_Pnt, gp_Vec
 
 import surfrec
 from surfrec.cad.constrain.rounding import Ruler, roundest
@@ -99,6 +101,20 @@ def test_a_draft_of_a_fifth_of_a_degree_stays():
     planes = aligned(prism([0, 40, 40 - 0.07 + 20j, 20j], 12))[0]
     tilts = [np.degrees(np.arccos(min(abs(one.axis).max(), 1))) for one in planes]
     assert sorted(tilts) == pytest.approx([0] * 5 + [0.2], abs=0.01)
+
+
+def test_the_conical_corners_of_a_drafted_boss_are_tangent_to_its_walls():
+    boss = BRepPrimAPI_MakeBox(30, 30, 14).Shape()
+    upright = [edge for edge in parts.edges(boss) if BRepAdaptor_Curve(edge).Line().Direction().Z()]
+    draft = BRepOffsetAPI_DraftAngle(boss := parts.filleted(boss, 7, upright))
+    wall = next(
+        face for face in parts.faces(boss) if BRepAdaptor_Surface(face).GetType().name == "GeomAbs_Cylinder"
+    )
+    draft.Add(wall, gp_Dir(0, 0, 1), np.radians(3), gp_Pln())
+    solid = surfrec.fit(parts.scan(draft.Shape())).solid(round=True)
+    assert solid.kinds == {"plane": 6, "cone": 4}
+    (angle,) = (size for size in solid.sizes if size.kind == "angle")
+    assert angle.count == 4 and abs(angle.rounded - 6) < angle.uncertainty < 0.5
 
 
 def test_the_tips_of_teeth_are_one_cylinder():
