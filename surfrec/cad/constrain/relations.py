@@ -93,10 +93,10 @@ class Relations:
     def follow_motions(self) -> None:
         """Make each face of a pattern or a mirrored pair the exact image of the other."""
         for row, motion in enumerate(self.motions, len(self.faces)):
-            matrix = motion.matrix(motion.axis)
+            matrix, leniency = motion.matrix(motion.axis), 1.0 if motion.kind == "mirror" else _IN_COMPANY
             for a, b in self._most_typical_first(matrix, motion.pairs):
                 if equality := _image(matrix, self._fits[a], self._fits[b]):
-                    self.adjustment.offer((row, a) if a == b else (row, a, b), equality, _IN_COMPANY)
+                    self.adjustment.offer((row, a) if a == b else (row, a, b), equality, leniency)
 
     def _most_typical_first(
         self, matrix: np.ndarray, pairs: Sequence[tuple[int, int]]

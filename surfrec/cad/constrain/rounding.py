@@ -89,9 +89,8 @@ def round_sizes(relations: Relations, ruler: Ruler) -> list[tuple[list[int], Siz
     sizes, merits = [], []
     for at, (kind, rows, measure) in enumerate(dimensions):
         unit = "deg" if kind == "angle" else ruler.unit
-        arm = (
-            np.sqrt(relations.faces[rows[0]].area) if kind == "angle" else 1.0
-        )  # turns a length into an angle
+        # An error of length across a face's width is an error of angle.
+        arm = np.sqrt(relations.faces[rows[0]].area) if kind == "angle" else 1.0
         variance = adjustment.variances(rows, measure)[:count] @ inflations + (shared / arm) ** 2
         uncertainty = _COVERAGE * scales[at] * np.sqrt(variance)
         on_datum = kind == "position" and value(at) < uncertainty

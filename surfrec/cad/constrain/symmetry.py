@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from surfrec.cad.constrain.adjustment import leaders
 from surfrec.cad.constrain.faces import NEAR_ANGLE, Face, are_parallel, shifts_of
 from surfrec.cad.constrain.patterns import Pattern, find_patterns
-from surfrec.cad.surfaces.kinds import CYLINDER, PLANE, SPHERE
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE
 from surfrec.cad.surfaces.primitives import square_to
 
 _ALIKE_AREAS, _ALIKE_RADII = 1.5, 1.15  # the largest ratios between faces that may be copies
@@ -63,6 +63,7 @@ class _Finder:
         primitives = [face.primitive for face in faces]
         self.kinds = np.array([one.kind for one in primitives])
         self.axes, self.origins = np.array([(one.axis, one.origin) for one in primitives]).swapaxes(0, 1)
+        self.axes[[one.kind == CONE and one.second < 0 for one in primitives]] *= -1  # to the wide end
         self.centres = np.array([face.centre for face in faces])
         self.areas = np.array([face.area for face in faces])
         self.shifts = np.array([shifts.T @ shifts for shifts in map(shifts_of, primitives)])
@@ -139,7 +140,8 @@ class _Finder:
         every, matrix = np.arange(len(self.faces)), motion.matrix(motion.axis)
         a, b = np.r_[sources, every], np.r_[images, every]
         cosines = np.einsum("ni,ni->n", self.axes[a] @ matrix.T, self.axes[b])
-        cosines = np.where(self.kinds[a] == PLANE, cosines, abs(cosines) + (self.kinds[a] == SPHERE))
+        directed = np.isin(self.kinds[a], (PLANE, CONE))
+        cosines = np.where(directed, cosines, abs(cosines) + (self.kinds[a] == SPHERE))
         apart = np.einsum(
             "nij,nj->ni", self.shifts[b], self.origins[a] @ matrix.T + motion.shift - self.origins[b]
         )
