@@ -100,7 +100,7 @@ class Surface:
         base: float | None = None,
         threads: int | None = None,
     ) -> "Solid":
-        """Find the planes, cylinders, cones, spheres and tori, and cover the rest with splines.
+        """Find the planes, cylinders, cones, spheres, tori and sweeps, and cover the rest with splines.
 
         This needs the `cad` extra.
 

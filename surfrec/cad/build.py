@@ -28,6 +28,7 @@ from surfrec.cad.regions import Regions
 from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.segment.steps import find_faces
+from surfrec.cad.segment.sweeps import find_sweeps
 from surfrec.cad.shadows.fill import Remesh, with_shadows_filled
 from surfrec.errors import SurfrecError
 
@@ -58,6 +59,7 @@ def segment(scene: Scene, ruler: Ruler | None, remesh: Remesh | None) -> tuple[R
         regions = find_faces(filled)
     sizes = snap(regions, ruler)
     regions.settle()
+    find_sweeps(regions)
     follow_contacts(regions)
     trim_slivers(regions)
     bridge_strips(regions)

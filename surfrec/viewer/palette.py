@@ -29,6 +29,8 @@ KIND_COLORS = {
     "cone": "#f2cf5b",
     "sphere": "#e68ad0",
     "torus": "#f08c5a",
+    "extrusion": "#5cd0d0",
+    "revolution": "#a68cf0",
     "spline": "#ded6c8",
     "facet": "#ff2d2d",
 }

@@ -1,10 +1,12 @@
 """Where the angle round each primitive starts. A face that goes all the way round gets a seam there."""
 
+from itertools import chain
+
 import numpy as np
 
-from surfrec.cad.brep.model import Brep, BrepFace
+from surfrec.cad.brep.model import Brep, BrepEdge, BrepFace
 from surfrec.cad.surfaces.curves import CIRCLE, Curve
-from surfrec.cad.surfaces.kinds import PLANE, SPHERE
+from surfrec.cad.surfaces.kinds import EXTRUSION, PLANE, SPHERE
 from surfrec.cad.surfaces.primitives import Primitive, square_to
 from surfrec.geometry.rows import unit
 
@@ -19,7 +21,7 @@ def with_seams(brep: Brep) -> tuple[Brep, dict[int, np.ndarray]]:
     for number, face in enumerate(faces):
         if not isinstance(primitive := face.surface, Primitive):
             continue
-        if primitive.kind == PLANE:
+        if primitive.kind in (PLANE, EXTRUSION):
             starts[number] = square_to(primitive.axis)[0]
             continue
         own = [edge for loop in face.loops for edge, _ in loop]
@@ -50,6 +52,15 @@ def with_seams(brep: Brep) -> tuple[Brep, dict[int, np.ndarray]]:
             edges[edge] = edges[edge]._replace(curve=_starting(edges[edge].curve, starts[number]))
             loose.remove(edge)
     return brep._replace(edges=edges, faces=faces), starts
+
+
+def winding(face: BrepFace, primitive: Primitive, edges: list[BrepEdge]) -> int:
+    """How many times a face's loops go round its axis, all told. If any, the face reaches the axis."""
+    total, across = 0.0, square_to(primitive.axis)
+    for edge, ahead in chain(*face.loops):
+        angles = np.unwrap(_angles(edges[edge].curve.samples(_SAMPLES), primitive, across))
+        total += (angles[-1] - angles[0]) * (1 if ahead else -1)
+    return round(total / (2 * np.pi))
 
 
 def _angles(points: np.ndarray, primitive: Primitive, across: np.ndarray) -> np.ndarray:

@@ -6,11 +6,11 @@ from scipy.spatial import ConvexHull
 from surfrec.cad.constrain.faces import EXACT, are_parallel
 from surfrec.cad.regions import Regions
 from surfrec.cad.scene import Scene
-from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, REVOLUTION, SPHERE, TORUS
 from surfrec.cad.surfaces.primitives import Primitive, square_to
 from surfrec.geometry.quantiles import probes
 
-_TURNED = (CYLINDER, CONE, TORUS)
+_TURNED = (CYLINDER, CONE, TORUS, REVOLUTION)
 _ROUND = 0.72  # of its circle, that a turned part's convex outline fills; a square 0.64, a hexagon 0.83
 _SPINDLES, _OUTLINE = 8, 20_000  # the largest round faces that are tried; the vertices that give an outline
 _RESTS = 64  # of the convex hull's largest triangles

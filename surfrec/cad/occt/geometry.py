@@ -13,16 +13,19 @@ from OCP.Geom import (
     Geom_Line,
     Geom_Plane,
     Geom_SphericalSurface,
+    Geom_SurfaceOfLinearExtrusion,
+    Geom_SurfaceOfRevolution,
     Geom_ToroidalSurface,
 )
 from OCP.Geom2d import Geom2d_BSplineCurve
-from OCP.GeomAbs import GeomAbs_Cone, GeomAbs_Cylinder
-from OCP.gp import gp_Ax2, gp_Ax3, gp_Dir, gp_Pnt, gp_Pnt2d
+from OCP.GeomAbs import GeomAbs_Cone, GeomAbs_Cylinder, GeomAbs_SurfaceOfExtrusion
+from OCP.gp import gp_Ax1, gp_Ax2, gp_Ax3, gp_Dir, gp_Pnt, gp_Pnt2d
 
 from surfrec.cad.surfaces.curves import CIRCLE, LINE, SPLINE, Curve
-from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, PLANE, SPHERE
 from surfrec.cad.surfaces.patch import Patch
 from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.cad.surfaces.profile import Profile
 
 try:
     from OCP.collections import Array1_double, Array1_gp_Pnt, Array1_gp_Pnt2d, Array1_int, Array2_gp_Pnt
@@ -40,6 +43,8 @@ def point(place: np.ndarray) -> Any:
 
 def primitive_surface(primitive: Primitive, start: np.ndarray) -> Any:
     """`start` is the direction from the axis in which the angle is zero."""
+    if primitive.profile:
+        return _swept_surface(primitive, primitive.profile, start)
     axis = primitive.axis * (-1 if primitive.kind == CONE and primitive.second < 0 else 1)
     frame = gp_Ax3(point(primitive.origin), gp_Dir(*axis.tolist()), gp_Dir(*start.tolist()))
     if primitive.kind == PLANE:
@@ -51,6 +56,24 @@ def primitive_surface(primitive: Primitive, start: np.ndarray) -> Any:
             frame, primitive.radius
         )
     return Geom_ToroidalSurface(frame, primitive.radius, primitive.second)
+
+
+def _swept_surface(sweep: Primitive, profile: Profile, start: np.ndarray) -> Any:
+    knots, controls = profile.clamped()
+    if profile.closed:
+        knots, controls = np.arange(profile.spans + 1.0), profile.controls[:-3]
+    poles = _filled(Array1_gp_Pnt, list(map(point, sweep.lifted(controls, sweep.origin + start))))
+    knots, repeats = np.unique(knots, return_counts=True)
+    curve = Geom_BSplineCurve(
+        poles,
+        _filled(Array1_double, knots.tolist()),
+        _filled(Array1_int, repeats.tolist()),
+        3,
+        profile.closed,
+    )
+    if sweep.kind == EXTRUSION:
+        return Geom_SurfaceOfLinearExtrusion(curve, gp_Dir(*sweep.axis.tolist()))
+    return Geom_SurfaceOfRevolution(curve, gp_Ax1(point(sweep.origin), gp_Dir(*sweep.axis.tolist())))
 
 
 def patch_surface(patch: Patch) -> Any:
@@ -86,7 +109,7 @@ def seam_curve(edge: Any, face: Any) -> Any:
         np.array(surface.Value(*flat.Value(first + (last - first) * share).Coord()).Coord())
         for share in (0, 1 / 3, 2 / 3)
     )
-    if surface.GetType() in (GeomAbs_Cylinder, GeomAbs_Cone):
+    if surface.GetType() in (GeomAbs_Cylinder, GeomAbs_Cone, GeomAbs_SurfaceOfExtrusion):
         way = (third - start) / np.linalg.norm(third - start)
         return Geom_Line(point(start - first * way), gp_Dir(*way.tolist()))
     circle = edge_curve(Curve(CIRCLE, np.array([start, second, third])))[0]

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from OCP.BRep import BRep_Builder, BRep_Tool
+from OCP.Geom2d import Geom2d_Line
+from OCP.gp import gp_Dir2d, gp_Pnt2d
 from OCP.ShapeBuild import ShapeBuild_ReShape
 from OCP.ShapeFix import ShapeFix_Face
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_FORWARD, TopAbs_REVERSED
@@ -21,7 +23,7 @@ from OCP.TopoDS import (
 )
 
 from surfrec.cad.brep.model import Brep, BrepEdge, BrepFace
-from surfrec.cad.brep.seams import with_seams
+from surfrec.cad.brep.seams import winding, with_seams
 from surfrec.cad.occt.exchange import faces_of, members
 from surfrec.cad.occt.geometry import (
     edge_curve,
@@ -32,7 +34,7 @@ from surfrec.cad.occt.geometry import (
     shadow,
 )
 from surfrec.cad.surfaces.curves import SPLINE, spline_through
-from surfrec.cad.surfaces.kinds import PLANE
+from surfrec.cad.surfaces.kinds import PLANE, REVOLUTION
 from surfrec.cad.surfaces.meeting import Surface
 from surfrec.cad.surfaces.patch import Patch
 
@@ -129,10 +131,31 @@ class Builder:
             wire.Closed(True)
             builder.Add(made, wire)
         if not isinstance(surface, Patch) and surface.kind != PLANE:
-            made = self._with_seams(made)
+            turned = surface.kind == REVOLUTION
+            if turned and (turns := winding(face, surface, self._brep.edges)):
+                self._add_pole(made, geometry, (turns > 0) != hollow)
+            made = self._with_seams(made, plain=not turned)
         return made.Reversed() if hollow else made
 
-    def _with_seams(self, face: Any) -> Any:
+    def _add_pole(self, face: Any, revolution: Any, at_end: bool) -> None:
+        """Bound a face where its profile starts or ends on the axis, by a loop of no length."""
+        builder, curve = self._builder, revolution.BasisCurve()
+        start, way, level = (
+            (2 * np.pi, -1.0, curve.LastParameter()) if at_end else (0.0, 1.0, curve.FirstParameter())
+        )
+        builder.MakeEdge(edge := TopoDS_Edge())
+        builder.UpdateEdge(edge, Geom2d_Line(gp_Pnt2d(start, level), gp_Dir2d(way, 0.0)), face, _PRECISION)
+        builder.Range(edge, face, 0.0, 2 * np.pi)
+        builder.Degenerated(edge, True)
+        pole = self._vertex(np.array(curve.Value(level).Coord()))
+        builder.Add(edge, pole.Oriented(TopAbs_FORWARD))
+        builder.Add(edge, pole.Oriented(TopAbs_REVERSED))
+        builder.MakeWire(wire := TopoDS_Wire())
+        builder.Add(wire, edge)
+        builder.Add(face, wire)
+
+    def _with_seams(self, face: Any, plain: bool) -> Any:
+        """`plain` says that the seams are lines or circles."""
         fix = ShapeFix_Face(TopoDS.Face(self._changes.Apply(face)))
         fix.SetContext(self._changes)
         fix.SetPrecision(max(_PRECISION, self._gap / 1000))
@@ -141,6 +164,6 @@ class Builder:
         fix.FixWireTool().FixSelfIntersectionMode = 0
         fix.Perform()
         for edge in map(TopoDS.Edge, members(fix.Result(), TopAbs_EDGE)):
-            if BRep_Tool.IsClosed_s(edge, fix.Face()):
+            if plain and BRep_Tool.IsClosed_s(edge, fix.Face()):
                 self._builder.UpdateEdge(edge, seam_curve(edge, fix.Face()), _PRECISION)
         return fix.Result()

@@ -7,10 +7,12 @@ import numpy as np
 
 from surfrec.cad.brep.model import Brep, BrepFace
 from surfrec.cad.scene import Scene, grouped
-from surfrec.cad.surfaces.kinds import CONE, CYLINDER, NAMES, PLANE, SPHERE
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, NAMES, PLANE, SPHERE
 from surfrec.cad.surfaces.patch import Patch
+from surfrec.cad.surfaces.primitives import Primitive, square_to
+from surfrec.cad.surfaces.profile import Profile
 
-KINDS = ("plane", "cylinder", "cone", "sphere", "torus", "spline", "facet")
+KINDS = ("plane", "cylinder", "cone", "sphere", "torus", "extrusion", "revolution", "spline", "facet")
 EXTENDED, GUESSED = "extended", "guessed"
 
 _NOTABLE = 0.02  # the unseen share of a face, from which it counts as extended
@@ -23,7 +25,7 @@ class Face:
     """One face of a solid.
 
     Attributes:
-        kind: "plane", "cylinder", "cone", "sphere", "torus", "spline" or "facet".
+        kind: "plane", "cylinder", "cone", "sphere", "torus", "extrusion", "revolution", "spline" or "facet".
         parameters: its surface's position and sizes, by name. Angles are in degrees.
         area: its area, to about a per cent.
         points: how many of the input points are nearest to it.
@@ -78,7 +80,9 @@ def _described(face: BrepFace, brep: Brep) -> tuple[str, dict[str, Any]]:
         }
     heights = (rim - surface.origin) @ surface.axis
     sizes: dict[str, Any] = {"centre": surface.origin.tolist(), "axis": surface.axis.tolist()}
-    if surface.kind == SPHERE:
+    if surface.profile:
+        sizes = _sweep_sizes(surface, surface.profile, np.vstack([rim, face.inside]))
+    elif surface.kind == SPHERE:
         sizes = {"centre": sizes["centre"], "diameter": 2 * surface.radius}
     elif surface.kind == CYLINDER:
         sizes["centre"] = (surface.origin + (heights.min() + heights.max()) / 2 * surface.axis).tolist()
@@ -100,3 +104,20 @@ def _described(face: BrepFace, brep: Brep) -> tuple[str, dict[str, Any]]:
     else:
         sizes |= {"major_radius": surface.radius, "minor_radius": surface.second}
     return NAMES[surface.kind], sizes | {"concave": surface.sense < 0}
+
+
+def _sweep_sizes(sweep: Primitive, profile: Profile, points: np.ndarray) -> dict[str, Any]:
+    """Of an extrusion or a revolution, whose face has the (n, 3) points on it and round it."""
+    heights, (knots, controls) = (points - sweep.origin) @ sweep.axis, profile.clamped()
+    if sweep.kind == EXTRUSION:
+        sizes: dict[str, Any] = {"length": float(np.ptp(heights))}
+        beside = sweep.origin + heights.min() * sweep.axis
+    else:
+        sizes, beside = {"point": sweep.origin.tolist()}, sweep.origin + square_to(sweep.axis)[0]
+    return {
+        "axis": sweep.axis.tolist(),
+        **sizes,
+        "profile": sweep.lifted(controls, beside).tolist(),
+        "knots": knots.tolist(),
+        "closed": profile.closed,
+    }

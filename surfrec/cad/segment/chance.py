@@ -18,7 +18,7 @@ from surfrec.geometry.quantiles import probes
 _WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stable face grows less than this
 _TANGENT = np.radians(3)
 _JUMP = 0.6
-_LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
+LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
 _FLAT = 0.05  # of the points: so large a plane is worth having however it ends
 _SHARP = np.cos(0.6)  # between a face and a free-form surface that it is creased against
 _IN_SHADOW = 0.01  # the weight of a border in a shadow, where a face ends only for want of points
@@ -66,7 +66,7 @@ def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) ->
     (ends, others), (length, firm, creased) = table[:2].astype(int), table[2:]
     faces = zip(regions.primitives, grouped(regions.labels, count), strict=True)
     points = np.bincount(regions.labels[regions.scene.under] + 1, minlength=count + 1)[1:]
-    large = points > max(_LARGE * len(regions.scene.points), _FEWEST)
+    large = points > max(LARGE * len(regions.scene.points), _FEWEST)
     sure = [is_large and is_stable(flood, *face) for is_large, face in zip(large, faces, strict=True)]
     flat = np.array([one.kind == PLANE for one in regions.primitives], bool) & (
         points > _FLAT * len(regions.scene.points)

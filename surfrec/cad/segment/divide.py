@@ -68,9 +68,10 @@ def _claim(regions: Regions, flood: "Flood", triangles: np.ndarray) -> bool:
 
 
 class Flood:
-    """Finds the connected triangles that lie on a primitive."""
+    """Finds the connected triangles on a primitive. If `confined`, a face spills only onto free ones."""
 
-    def __init__(self, regions: Regions) -> None:
+    def __init__(self, regions: Regions, confined: bool = False) -> None:
+        self._barriers = regions.labels if confined else regions.labels[:0]
         self._triangles, self._labels = Triangles.of(regions.scene), regions.labels
         self._work = np.empty_like(regions.labels), np.zeros(len(regions.labels), bool)
 
@@ -79,9 +80,14 @@ class Flood:
         found = _flood(table_of([primitive]), self._triangles, starts, self._labels, 1.0, most, self._work)
         return self._work[0][:found].copy()
 
+    def share_on(self, primitive: Primitive, triangles: np.ndarray) -> float:
+        """The share of some triangles, free or not, that lie on a primitive."""
+        data = table_of([primitive]), self._triangles, triangles.astype(np.int32), self._labels[:0]
+        return float(_flood(*data, 1.0, 0, self._work) / len(triangles))
+
     def spill(self, primitive: Primitive, face: np.ndarray, widening: float) -> float:
         """How many times as large a face would be, at most 2, with a wider tolerance and no neighbours."""
-        data = table_of([primitive]), self._triangles, face.astype(np.int32), self._labels[:0]
+        data = table_of([primitive]), self._triangles, face.astype(np.int32), self._barriers
         on_it = max(_flood(*data, 1.0, 0, self._work), 1)
         return float(_flood(*data, widening**2, 2 * on_it, self._work) / on_it)
 

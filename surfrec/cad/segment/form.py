@@ -6,6 +6,7 @@ from surfrec.cad.regions import Regions
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.segment.chance import is_stable
 from surfrec.cad.segment.divide import Flood, divide
+from surfrec.cad.segment.sweeps import find_sweeps
 from surfrec.cad.surfaces.kinds import PLANE
 from surfrec.geometry.quantiles import probes
 
@@ -24,7 +25,10 @@ def measured_form(scene: Scene) -> float:
     of_planes: list[float] = []
     of_any: list[float] = []
     for allowance in _ALLOWANCES:
-        kinds, areas, errors = _stable_faces(divide(scene.allowing(allowance), _LARGE))
+        kinds, areas, errors = _stable_faces(regions := divide(scene.allowing(allowance), _LARGE))
+        if (_MARGIN * errors[kinds != PLANE] > allowance).any():  # as an arc does that lies on a swept spline
+            find_sweeps(regions)
+            kinds, areas, errors = _stable_faces(regions)
         for found, weights in ((of_planes, areas * (kinds == PLANE)), (of_any, areas)):
             if weights.sum() >= _ENOUGH:
                 form = _MARGIN * float(np.quantile(errors, 0.5, weights=weights, method="inverted_cdf"))

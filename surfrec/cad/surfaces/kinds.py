@@ -1,13 +1,16 @@
-"""The five kinds of primitive, and distances from them in compiled loops.
+"""The kinds of primitive, and distances from them in compiled loops.
 
-All five turn about an axis, so they share eight numbers: an origin, a unit axis and two sizes. With `h` the
-height along the axis and `rho` the distance from it, the signed distances are
+The five plain kinds turn about an axis, so they share eight numbers: an origin, a unit axis and two sizes.
+With `h` the height along the axis and `rho` the distance from it, the signed distances are
 
     plane     h
     sphere    hypot(rho, h) - radius
     cylinder  rho - radius
     cone      (rho - radius) cos(second) - h sin(second)      `second` is half the apex angle
     torus     hypot(rho - radius, h) - second                 `second` is the tube's radius
+
+The two swept kinds have a profile in place of the sizes. That of an extrusion lies square to the axis, in the
+frame that `square_to` gives it. That of a revolution has the coordinates (rho, h).
 """
 
 from typing import Any
@@ -15,11 +18,12 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec.geometry.vectors import along, dot, minus, row, scaled
+from surfrec.cad.surfaces.profile import offset_in_plane
+from surfrec.geometry.vectors import along, cross, dot, minus, row, scaled
 
-PLANE, SPHERE, CYLINDER, CONE, TORUS = range(5)
-NAMES = ("plane", "sphere", "cylinder", "cone", "torus")
-FREEDOMS = (3, 4, 5, 6, 7)
+PLANE, SPHERE, CYLINDER, CONE, TORUS, EXTRUSION, REVOLUTION = range(7)
+NAMES = ("plane", "sphere", "cylinder", "cone", "torus", "extrusion", "revolution")
+FREEDOMS = (3, 4, 5, 6, 7, 10, 12)  # those of a sweep are for a profile of one span
 
 
 @inlined
@@ -31,8 +35,39 @@ def offset(kind: int, numbers: np.ndarray, point: Any) -> Any:
 @inlined
 def offset_in(table: np.ndarray, number: int, point: Any) -> Any:
     """A point's distance from a primitive of a table, positive outside, and the outward normal."""
+    if table.ndim == 3:  # settled at compile time, so tables without a sweep pay nothing for them
+        return _offset_of_any(table[number, 0], table[number, 1], point)
     distance, gradient, _, _ = offset(int(table[number, 8]), table[number], point)
     return table[number, 9] * distance, scaled(gradient, table[number, 9])
+
+
+@native
+def _offset_of_any(numbers: np.ndarray, profile: np.ndarray, point: Any) -> Any:
+    """`offset_in` for the two rows that a primitive has in a table with sweeps."""
+    kind, sense = int(numbers[8]), numbers[9]
+    if kind < EXTRUSION:
+        distance, gradient, _, _ = offset(kind, numbers, point)
+        return sense * distance, scaled(gradient, sense)
+    axis = numbers[3], numbers[4], numbers[5]
+    relative = minus(point, (numbers[0], numbers[1], numbers[2]))
+    if kind == EXTRUSION:
+        across = numbers[10], numbers[11], numbers[12]
+        up = cross(axis, across)
+    else:
+        out = along(relative, axis, -dot(relative, axis))
+        across, up = scaled(out, 1 / (np.sqrt(dot(out, out)) + 1e-12)), axis
+    distance, by_across, by_up = offset_in_plane(profile, dot(relative, across), dot(relative, up))
+    return sense * distance, along(scaled(across, sense * by_across), up, sense * by_up)
+
+
+@native
+def fill_table_offsets(
+    table: np.ndarray, points: np.ndarray, distances: np.ndarray, normals: np.ndarray
+) -> None:
+    """From the first primitive of a table."""
+    for i in range(len(points)):
+        distances[i], normal = offset_in(table, 0, row(points, i))
+        normals[i, 0], normals[i, 1], normals[i, 2] = normal
 
 
 @inlined

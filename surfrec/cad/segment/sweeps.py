@@ -1,0 +1,212 @@
+"""Finding surfaces of extrusion and of revolution, in free regions and in runs of chance primitives.
+
+A smooth piece of the guide mesh is classified whole, by the motion that slides most of it along itself. The
+triangles that slide are a *band*, and its points are fitted by one profile. A primitive in a band stays if it
+fits its own points better than that profile does, and the rest of the band is then tried without it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from surfrec.cad.guide import CREASE
+from surfrec.cad.regions import FREE, Regions
+from surfrec.cad.scene import grouped
+from surfrec.cad.segment.bands import Band, side_branches, slides
+from surfrec.cad.segment.chance import LARGE, is_stable
+from surfrec.cad.segment.divide import Flood
+from surfrec.cad.segment.self_meeting import cut_self_meeting
+from surfrec.cad.segment.simplify import dissolve
+from surfrec.cad.segment.tangent_ends import made_tangent
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, FREEDOMS, PLANE, REVOLUTION, SPHERE
+from surfrec.cad.surfaces.motions import motion_like, motion_of
+from surfrec.cad.surfaces.primitives import Primitive
+from surfrec.cad.surfaces.profile_fitting import MOST_SPANS, profiles_within
+from surfrec.cad.surfaces.recognise import Sample, recognise
+from surfrec.geometry.quantiles import probes
+
+_LINES = {EXTRUSION: (PLANE,), REVOLUTION: (PLANE, CYLINDER, CONE)}  # the kinds whose profile is straight
+_MOST_PIECES = 40  # that are classified for each kind of motion, the largest first
+_SAMPLE = 1000
+_MOSTLY = 0.85  # the share of a face that must slide; or of a band, that makes it one primitive's
+_ON_SWEEP = 0.95  # the share of a band that must lie on its sweep
+_NEAR_ANGLE, _AXES = 0.06, 3  # radians to the axes of primitives that a sweep may take; how many are tried
+_GRAZING = 2**0.5  # the growth, with twice the tolerance, of a face that only grazes the surface
+_RUN = 3  # primitives: the fewest that a sweep replaces, if nothing between them is free
+_CRUMB = LARGE / 4  # of the area: a smaller free piece is no gap in a run of primitives
+
+
+def find_sweeps(regions: Regions) -> None:
+    """Make one face of each swept region. The other primitives do not move, and lend it their axes."""
+    count = len(regions.primitives)
+    for kind in (EXTRUSION, REVOLUTION):
+        _Search(regions, kind).run()
+    if len(regions.primitives) > count:
+        regions.settle()
+        dissolve(regions)
+        cut_self_meeting(regions)
+        regions.renumber()
+
+
+class _Rival(NamedTuple):
+    """A primitive in a band, with its points there. If it `grazes`, it owes its width to the tolerance."""
+
+    primitive: Primitive
+    sample: Sample
+    grazes: bool
+
+    def is_true(self, finest: Primitive) -> bool:
+        """Whether the finest sweep finds no fault with it. A line may have the usual error of form."""
+        form = self.sample.form / 2 * (self.primitive.kind in _LINES[finest.kind])
+        return not self.grazes and self.sample._replace(form=form).allows(self.primitive, finest, 0)
+
+    def yields_to(self, sweep: Primitive) -> bool:
+        """Whether a sweep fits its points as well as it does; or, if it grazes, within the error of form."""
+        return self.sample._replace(form=self.sample.form * self.grazes).allows(sweep, self.primitive, 0)
+
+
+class _Search:
+    """For the sweeps of one kind."""
+
+    def __init__(self, regions: Regions, kind: int) -> None:
+        self._regions, self._kind, self._flood = regions, kind, Flood(regions)
+        self._scene, self._guide, self._labels = regions.scene, regions.scene.guide, regions.labels
+
+    @cached_property
+    def _members(self) -> list[np.ndarray]:
+        return self._regions.members()
+
+    def run(self) -> None:
+        faces = grouped(self._labels, len(self._regions.primitives))
+        doubtful = [
+            len(face) > 0
+            and not one.profile
+            and not (one.kind in _LINES[self._kind] and is_stable(self._flood, one, face))
+            for one, face in zip(self._regions.primitives, faces, strict=True)
+        ]
+        # A crease is ragged, and a piece would leak through its gaps if the triangles that touch it stayed.
+        guide, creased = self._guide, np.zeros(len(self._guide.vertices), bool)
+        creased[guide.tails[guide.folds.ravel() >= CREASE]] = True
+        triangles = np.flatnonzero(np.array([*doubtful, True])[self._labels])
+        waiting = self._pieces(triangles[~creased[guide.faces[triangles]].any(axis=1)])
+        for _ in range(_MOST_PIECES):
+            if waiting:
+                waiting.sort(key=len)
+                free_to_take = self._labels[piece := waiting.pop()] < len(faces)  # no sweep has it yet
+                waiting += self._classify(piece) if free_to_take.all() else self._pieces(piece[free_to_take])
+
+    def _smooth_pieces(self, triangles: np.ndarray, smallest: float) -> list[np.ndarray]:
+        """Of some sorted triangles, without those under the `smallest` share of the area."""
+        piece = self._guide.smooth_pieces(triangles, np.zeros(len(triangles), np.int32))[0]
+        large = np.flatnonzero(np.bincount(piece) > smallest * len(self._labels))
+        return [triangles[piece == number] for number in large]
+
+    def _pieces(self, triangles: np.ndarray) -> list[np.ndarray]:
+        """The large smooth pieces of some triangles, that have a free part or a run of primitives."""
+        pieces = self._smooth_pieces(triangles, LARGE)
+        return [own for own in pieces if len(self._primitives_in(own)) >= _RUN or self._has_gap(own)]
+
+    def _has_gap(self, triangles: np.ndarray) -> bool:
+        return bool(self._smooth_pieces(triangles[self._labels[triangles] == FREE], _CRUMB))
+
+    def _primitives_in(self, triangles: np.ndarray) -> list[int]:
+        return np.flatnonzero(np.bincount(self._labels[triangles] + 1)[1:]).tolist()
+
+    def _classify(self, piece: np.ndarray) -> list[np.ndarray]:
+        """Try the largest band of a piece, if most of the piece slides. Returns what is still to be tried."""
+        few, owners = probes(piece, _SAMPLE), self._labels[piece] + 1
+        motion = motion_of(self._kind, self._guide.centres[few], self._guide.normals[few])
+        sliding = slides(self._scene, motion, piece)
+        whole = np.bincount(owners, sliding) >= _MOSTLY * np.bincount(owners)
+        bands = self._pieces(piece[np.where(owners > 0, whole[owners], sliding)])
+        if 2 * sum(map(len, bands)) < len(piece):
+            return []
+        count = len(self._regions.primitives)
+        if (aside := np.isin(piece, self._sweep(motion, max(bands, key=len)))).any():
+            return [] if aside.all() else self._pieces(piece[~aside]) + self._pieces(piece[aside])
+        # What a band that failed leaves over has an outline of no meaning, and would invite chance fits.
+        swept = self._labels[piece] == count
+        return self._pieces(piece[~swept]) if swept.any() else []
+
+    def _sweep(self, motion: Primitive, triangles: np.ndarray) -> np.ndarray:
+        """Give a band to a new sweep, if one fits. Returns the triangles that it must first do without."""
+        scene, owners, nothing = self._scene, self._labels[triangles], triangles[:0]
+        if np.bincount(owners + 1)[1:].max(initial=0) > _MOSTLY * len(triangles):
+            return triangles[owners != FREE]
+        if not (band := Band.of(scene, motion, triangles)):
+            return nothing
+        best, sample = band.adjusted(motion, turn=True), scene.sample(band.members, _SAMPLE)
+        if self._flood.share_on(best, probes(triangles, _SAMPLE)) < _ON_SWEEP:
+            return side_branches(scene, motion, triangles) if (owners != FREE).any() else nothing
+        if sample.allows(recognise(sample), best, FREEDOMS[self._kind]):
+            return nothing
+        inside = {
+            label: self._rival(label, triangles[owners == label]) for label in self._primitives_in(triangles)
+        }
+        if kept := [label for label, one in inside.items() if one.is_true(best)]:
+            return triangles[np.isin(owners, kept)]
+        # Each span adds a control point, which is two parameters.
+        spare = sum(FREEDOMS[one.primitive.kind] for one in inside.values()) - FREEDOMS[self._kind]
+        most = MOST_SPANS if self._has_gap(triangles) else 1 + 3 * band.closed + spare // 2
+        motion, allowance = self._with_exact_axis(band, best, list(inside)), band.allowance(best)
+        # The fewest spans may fit just worse than the arcs that they replace, so the next are tried too.
+        for profile in islice(profiles_within(band.section(motion), allowance, most), 2):
+            sweep = band.swept(motion, profile)
+            if not (kept := [label for label, one in inside.items() if not one.yields_to(sweep)]):
+                self._add_if_stable(sweep, band, allowance)
+                break
+        return triangles[np.isin(owners, kept)]
+
+    def _rival(self, label: int, triangles: np.ndarray) -> "_Rival":
+        """A primitive that has some triangles of a band."""
+        scene, primitive = self._scene, self._regions.primitives[label]
+        own = self._members[label]
+        sample = scene.sample(own[np.isin(scene.under[own], triangles)], _SAMPLE)
+        return _Rival(
+            primitive,
+            sample,
+            self._flood.spill(primitive, np.flatnonzero(self._labels == label), 2.0) > _GRAZING,
+        )
+
+    def _add_if_stable(self, sweep: Primitive, band: Band, allowance: float) -> None:
+        """The face is the band, and what lies on the sweep of its primitives and of free triangles."""
+        labels, primitives = self._labels.copy(), self._regions.primitives
+        labels[np.isin(labels, self._primitives_in(band.triangles))] = FREE
+        flood = Flood(replace(self._regions, labels=labels), confined=True)
+        face = flood.reached(sweep, band.triangles.astype(np.int32), len(labels))
+        if is_stable(flood, sweep, face):
+            self._labels[face] = self._labels[band.triangles] = len(primitives)
+            primitives.append(made_tangent(self._regions, band, sweep, allowance))
+
+    def _with_exact_axis(self, band: Band, best: Primitive, replaced: list[int]) -> Primitive:
+        """The sweep with a large face's axis, or else with its direction, if the points allow."""
+        sizes = np.bincount(self._labels + 1, minlength=len(self._regions.primitives) + 1)[1:]
+        sizes[replaced] = 0
+        lenders = [
+            self._regions.primitives[label] for label in np.argsort(-sizes, kind="stable") if sizes[label]
+        ]
+        lenders = [
+            one for one in lenders if one.kind != SPHERE and abs(one.axis @ best.axis) > np.cos(_NEAR_ANGLE)
+        ]
+
+        def choices() -> Iterator[Primitive]:
+            if self._kind == REVOLUTION:
+                axes = (
+                    motion_like(REVOLUTION, one, best.origin)
+                    for one in lenders
+                    if one.kind not in (PLANE, EXTRUSION)
+                )
+                near = (one for one in axes if np.linalg.norm(one.origin - best.origin) < self._scene.leeway)
+                yield from map(band.finest, islice(near, _AXES))
+            for axis in islice(
+                dict.fromkeys(tuple(one.axis * np.sign(one.axis @ best.axis)) for one in lenders), _AXES
+            ):
+                motion = Primitive.of(self._kind, best.origin, axis)
+                yield band.adjusted(motion, turn=False) if self._kind == REVOLUTION else band.finest(motion)
+
+        sample = self._scene.sample(band.members, 2 * _SAMPLE)
+        return next((one for one in choices() if sample.allows(one, best, 4)), best)
