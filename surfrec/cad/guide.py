@@ -113,6 +113,15 @@ class GuideMesh:
         found = np.empty(self.across.size, np.int64)
         return found[: _borders(self.across, labels.astype(np.int32, copy=False), found)].copy()
 
+    def widths(self, piece: np.ndarray, count: int) -> np.ndarray:
+        """(count,) how wide each piece of `pieces` would be as a strip: twice its area over its border."""
+        edges = self.borders(piece)
+        return (
+            2
+            * np.bincount(piece, self.areas)
+            / (np.bincount(piece[edges // 3], self.lengths(edges), count) + 1e-9)
+        )
+
     def lengths(self, edges: np.ndarray) -> np.ndarray:
         """Of some half-edges."""
         return np.linalg.norm(self.vertices[self.heads[edges]] - self.vertices[self.tails[edges]], axis=1)

@@ -83,15 +83,6 @@ class Regions:
             if len(own) > 2 * FREEDOMS[(primitive := self.primitives[number]).kind]:
                 self.primitives[number] = primitive.fitted(self.scene.points[own], self.scene.noise[own])[0]
 
-    def free_misfits(self) -> None:
-        """Free the patches of triangles that are beyond the tolerance, and wider than a rounded edge."""
-        scene, guide = self.scene, self.scene.guide
-        gaps = self.vertex_gaps()[guide.faces].min(axis=1)
-        piece, count = guide.pieces(gaps > scene.bands)
-        worst = np.zeros(count)
-        np.maximum.at(worst, piece, gaps)
-        self.labels[(gaps > scene.bands) & (worst > 1.5 * scene.stated_tolerance)[piece]] = FREE
-
     def is_primitive(self, labels: np.ndarray) -> np.ndarray:
         return (labels >= 0) & (labels < len(self.primitives))
 

@@ -10,12 +10,14 @@ from surfrec.cad.brep.assemble import Fault
 from surfrec.cad.brep.network import OUTSIDE, Network
 from surfrec.cad.freeform.charts import Charts
 from surfrec.cad.regions import FACET, FREE
+from surfrec.cad.surfaces.kinds import SPHERE, TORUS
 
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
 _CREEPING, _LONGEST_RUN = 2, 8
 _OF_EDGES = ("edge", "corner", "crossing", "cusp")  # the faults that pinning an edge may mend
 _CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
+_BLEND = 0.01  # of the area: the most that is given up whole
 _SAG = 0.25  # of `Scene.leeway`: how far off its primitive a sag ends
 _EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
 
@@ -49,15 +51,19 @@ class Repairer:
             spot = self._spot(fault.places, [network.triangles[face] for face in faces])
             if len(faces) == 1 and not len(fault.places):
                 spot = self._suspects(network, faces[0], before)
+            if (blend := self._doubtful_blend(network, fault, faces, before[spot].any())) is not None:
+                self._count(network.triangles[blend], 0)
+                labels[network.triangles[blend]] = FREE
+                continue
             face, tries = faces[0] if faces else network.face_of[spot[0]], int(before[spot].max())
             own, label = network.triangles[face], network.labels[face]
             is_chart = len(faces) < 2 and label >= len(self._regions.primitives)
+            # An edge of a patch first tries following the guide mesh, which costs no new face.
             near = self._guide.around(spot, 2)
-            if (
-                fault.cause in _OF_EDGES
-                and (found[near] >= len(self._regions.primitives)).any()
-                and not pinned[self._guide.faces[spot]].any(axis=1).all()
-            ):
+            soft = (found[near] >= len(self._regions.primitives)).any() and len(
+                self._rigid(network, faces)
+            ) < 2
+            if fault.cause in _OF_EDGES and soft and not pinned[self._guide.faces[spot]].any(axis=1).all():
                 self.pinned[self._guide.faces[near]] = True
             # A smaller chart is seen more squarely, and gets finer spans.
             elif (
@@ -75,6 +81,28 @@ class Repairer:
                     spot, tries = np.union1d(spot, ahead), 0
                 taken = self._free(network, spot, tries)
                 self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
+
+    def _rigid(self, network: Network, faces: list[int]) -> list[int]:
+        return [face for face in faces if self._regions.is_primitive(network.labels[face])]
+
+    def _doubtful_blend(self, network: Network, fault: Fault, faces: list[int], again: bool) -> int | None:
+        """The small curved face, if any, that a fault shows to be no primitive.
+
+        A blend of varying radius or direction is near some torus, but that does not meet the faces beside it.
+        One patch for the blend is better than a string of small ones down each side.
+        """
+        if fault.cause not in ("apart", "corner") or not (again or fault.cause == "apart"):
+            return None
+        rigid = self._rigid(network, faces)
+        blends = [
+            face
+            for face in rigid
+            if self._regions.primitives[network.labels[face]].kind in (SPHERE, TORUS)
+            and len(network.triangles[face]) < _BLEND * len(network.face_of)
+        ]
+        return (
+            min(blends, key=lambda face: len(network.triangles[face])) if blends and len(rigid) > 1 else None
+        )
 
     def _suspects(self, network: Network, face: int, tries: np.ndarray) -> np.ndarray:
         """Where a whole face is blamed. A primitive most likely fails at a repair, the hardest first."""

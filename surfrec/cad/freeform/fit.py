@@ -22,6 +22,7 @@ _EDGE, _SLOPE = 300.0, 1.0  # weights along an edge, against the points of one c
 _SMOOTH = float(np.cos(np.radians(14)))  # between surfaces that are made to meet without a crease
 _GAIN, _PATIENCE = 0.85, 2  # what the worst miss must fall to, in so many steps; each refines one direction
 _HEAVIEST = 3  # the root of the most weight that a missed point gets, so that one outlier cannot dent a patch
+_REWEIGHTS = 3
 _AIM = 0.3  # of the largest gap
 
 
@@ -115,15 +116,28 @@ def bent(first: Draft, sides: list[tuple[Curve, Surface | None]], scene: Scene) 
             np.vstack([rim[:0], *normals]),
         )
         patch = Patch.through(patch.axes, (int(spans[0]), int(spans[1])), targets, _SLOPE * share)
-        distances, ups = patch.offsets(rim)
-        gaps = abs(distances) / (ups @ patch.axes[2])  # a kernel measures them at equal parameters
+        gaps = _gaps(patch, rim)
         finer = np.where(
             patch.steps > patch.steps.max() / 2, np.minimum(spans * 3 // 2 + 1, _MOST_BENT_SPANS), spans
         )
         fine_enough = patch.steps.max() < scene.guide.cell / 6 or finer.prod() > 3 * _MOST_CELLS
         if gaps.max() < _AIM * scene.gap or (finer == spans).all() or fine_enough:
-            return patch, rim[gaps > scene.gap]
+            break
         spans = finer
+    # Lawson's method: more weight where a gap is widest takes least squares towards the least largest gap.
+    for _ in range(_REWEIGHTS):
+        if gaps.max() <= scene.gap:
+            break
+        targets.weights[-len(rim) :] *= 1 + np.minimum(gaps / (_AIM * scene.gap), _HEAVIEST) ** 2
+        patch = Patch.through(patch.axes, patch.spans, targets, _SLOPE * share)
+        gaps = _gaps(patch, rim)
+    return patch, rim[gaps > scene.gap]
+
+
+def _gaps(patch: Patch, points: np.ndarray) -> np.ndarray:
+    """The distances of (n, 3) points from a patch along its direction, which is how a kernel measures them."""
+    distances, normals = patch.offsets(points)
+    return abs(distances) / (normals @ patch.axes[2])
 
 
 def _more(spans: int) -> int:

@@ -11,6 +11,8 @@ from surfrec.cad.surfaces.recognise import Sample, recognise
 from surfrec.geometry.rows import dot
 
 _SAMPLE, _PAIR_SAMPLE = 2000, 400
+_FEWEST = 10  # points that can show a face
+_BEYOND = 1.5  # times the tolerance: a rounded edge may reach so far from its faces
 _PARALLEL = 0.95  # the cosine between two surfaces that cannot meet in an edge nearby
 _OPPOSED = -0.3  # the cosine between a point's normal and a surface that it cannot be on
 _ROUNDING = 0.4  # cells: how far the scan's own blur takes an edge from its faces
@@ -68,6 +70,15 @@ def _one_for_both(pair: tuple[Primitive, Primitive], samples: tuple[Sample, Samp
     return both if all(allowed) else None
 
 
+def free_misfits(regions: Regions) -> None:
+    """Free the patches of triangles that leave the tolerance, unless they are as narrow as a rounded step."""
+    scene, guide = regions.scene, regions.scene.guide
+    gaps = regions.vertex_gaps()[guide.faces].min(axis=1)
+    piece, count = guide.pieces(off := gaps > scene.bands)
+    far = np.bincount(piece, gaps > _BEYOND * scene.stated_tolerance) > 0
+    regions.labels[off & (far & (guide.widths(piece, count) > guide.cell))[piece]] = FREE
+
+
 def dissolve(regions: Regions) -> None:
     """Give away each piece, free or not, that the faces round it can do without; the smallest first."""
     scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
@@ -78,12 +89,7 @@ def dissolve(regions: Regions) -> None:
     for a, b, _ in shared_borders(guide, piece):
         beside[a].add(b)
         beside[b].add(a)
-    edges = guide.borders(piece)
-    widths = (
-        2
-        * np.bincount(piece, guide.areas)
-        / (np.bincount(piece[edges // 3], guide.lengths(edges), count) + 1e-9)
-    )
+    widths = guide.widths(piece, count)
     dropped = np.zeros(count, bool)
     for own in sorted(range(count), key=lambda own: len(points[own])):
         others = {int(label[other]) for other in beside[own] if label[other] >= 0 and not dropped[other]}
@@ -104,7 +110,7 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
 
     An island in one face has a `width` of 0 here, as it too must be beyond the tolerance to count.
     """
-    if not len(points):
+    if len(points) < _FEWEST:
         return True
     scene = regions.scene
     sample = scene.sample(points, _PAIR_SAMPLE)

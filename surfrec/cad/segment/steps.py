@@ -7,7 +7,7 @@ from surfrec.cad.scene import Scene
 from surfrec.cad.segment.bridges import bridge
 from surfrec.cad.segment.chance import free_chance_fits
 from surfrec.cad.segment.divide import divide
-from surfrec.cad.segment.simplify import dissolve, merge, reclassify
+from surfrec.cad.segment.simplify import dissolve, free_misfits, merge, reclassify
 
 _ROUNDS = 2
 _FREE_FORM = 20  # adjoining chance fits that no merging could make a designed face of
@@ -24,7 +24,7 @@ def find_faces(scene: Scene) -> Regions:
         merge(regions)
         dissolve(regions)
         regions.settle()
-    regions.free_misfits()
+    free_misfits(regions)
     free_chance_fits(regions)
     dissolve(regions)
     regions.settle()
