@@ -51,7 +51,8 @@ def _holes(holes: "tuple[Hole, ...]", unit: str) -> list[str]:
 
 
 def _callout(hole: "Hole", unit: str) -> str:
-    words = [f"diameter {hole.diameter:.4g}{unit}", "through" if hole.through else f"{hole.depth:.3g} deep"]
+    depth = "at least " * (hole.through is None) + f"{hole.depth:.3g} deep"
+    words = [f"diameter {hole.diameter:.4g}{unit}", "through" if hole.through else depth]
     if hole.counterbore:
         words.append(f"counterbore {hole.counterbore.diameter:.4g} by {hole.counterbore.depth:.3g} deep")
     if hole.countersink:

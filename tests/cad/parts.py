@@ -75,10 +75,24 @@ def filleted(shape, radius, chosen):
     return fillet.Shape()
 
 
+def drill(mouth, diameter, depth, direction=(0, 0, -1)):
+    return BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(*mouth), gp_Dir(*direction)), diameter / 2, depth).Shape()
+
+
+def cut(shape, *tools):
+    for tool in tools:
+        shape = BRepAlgoAPI_Cut(shape, tool).Shape()
+    return shape
+
+
+def cut_cube(*tools):
+    """A cube of side 30, with a corner at the origin, less some shapes."""
+    return cut(BRepPrimAPI_MakeBox(30, 30, 30).Shape(), *tools)
+
+
 def drilled_block():
     """40 by 30 by 20, with a bore of diameter 12 along z through (15, 15)."""
-    drill = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(15, 15, -1), gp_Dir(0, 0, 1)), 6, 30).Shape()
-    return BRepAlgoAPI_Cut(BRepPrimAPI_MakeBox(40, 30, 20).Shape(), drill).Shape()
+    return cut(BRepPrimAPI_MakeBox(40, 30, 20).Shape(), drill((15, 15, -1), 12, 30, (0, 0, 1)))
 
 
 def triangulated(shape, deflection=0.002):

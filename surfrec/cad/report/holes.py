@@ -1,7 +1,9 @@
 """Reading a solid's round holes off its faces, as a drawing's hole table lists them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +66,7 @@ class Hole:
         position: the centre of its mouth. A through hole's mouth is the end that is widened most.
         axis: the unit direction from the mouth into the part.
         depth: from the mouth to the end of the wall, without a drill's point.
-        through: whether both ends are open.
+        through: whether both ends are open. None if the wall runs off the edge of an open scan.
         counterbore, countersink, pattern: None if it has none.
         inferred: the least certain `Face.inferred` among its faces.
     """
@@ -73,7 +75,7 @@ class Hole:
     position: Vector
     axis: Vector
     depth: float
-    through: bool
+    through: bool | None
     counterbore: Counterbore | None
     countersink: Countersink | None
     pattern: HolePattern | None
@@ -81,18 +83,25 @@ class Hole:
 
 
 class _Wall(NamedTuple):
-    """A hollow cylinder or cone: the (2, 3) centres of its ends, its (2,) diameters there, and its axis."""
+    """A hollow cylinder or cone: the (2, 3) centres of its ends, its (2,) diameters there, and its axis.
+
+    It is `cut_off` if it has an edge on the open boundary of a shell.
+    """
 
     face: Face
     ends: np.ndarray
     diameters: np.ndarray
     axis: np.ndarray
+    cut_off: bool
 
 
 def holes_of(faces: Sequence[Face], brep: Brep, tolerance: float) -> tuple[Hole, ...]:
     """The holes, the narrowest first. `faces` describe those of `brep`, in the same coordinates."""
     spreads = [face.inside for face in brep.faces]
-    walls = [wall for pair in zip(faces, spreads, strict=True) if (wall := _wall(*pair))]
+    edges = [[edge for loop in face.loops for edge, _ in loop] for face in brep.faces]
+    uses = Counter(chain.from_iterable(edges))
+    cut_off = [any(uses[edge] == 1 for edge in own) for own in edges]
+    walls = [wall for row in zip(faces, spreads, cut_off, strict=True) if (wall := _wall(*row))]
     touching = [[_continues(first, second, tolerance) for second in walls] for first in walls]
     count, stack_of = connected_components(np.reshape(touching, (len(walls),) * 2), directed=False)
     stacks = ([walls[row] for row in np.flatnonzero(stack_of == stack)] for stack in range(count))
@@ -105,7 +114,7 @@ def holes_of(faces: Sequence[Face], brep: Brep, tolerance: float) -> tuple[Hole,
     return _with_patterns(sorted(holes, key=lambda hole: hole.diameter), np.array(hubs), tolerance)
 
 
-def _wall(face: Face, spread: np.ndarray) -> _Wall | None:
+def _wall(face: Face, spread: np.ndarray, cut_off: bool) -> _Wall | None:
     """The wall that a face is, if it goes most of the way round. `spread` is (k, 3) points on it."""
     if face.kind not in ("cylinder", "cone") or not (sizes := face.parameters)["concave"]:
         return None
@@ -118,7 +127,7 @@ def _wall(face: Face, spread: np.ndarray) -> _Wall | None:
         ends = sizes["apex"] + np.outer(diameters / 2 / np.tan(np.radians(sizes["angle"] / 2)), axis)
     angles = np.sort(np.arctan2(*square_to(axis) @ (spread - ends[0]).T))
     closed = np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP
-    return _Wall(face, ends, diameters, axis) if closed else None
+    return _Wall(face, ends, diameters, axis, cut_off) if closed else None
 
 
 def _continues(first: _Wall, second: _Wall, tolerance: float) -> bool:
@@ -171,7 +180,7 @@ def _hole(stack: list[_Wall], faces: Sequence[Face], spreads: list[np.ndarray], 
         tuple((centre + mouth * axis).tolist()),
         tuple(axis.tolist()),
         span(cylinders if floors else stack)[1] - mouth,
-        not floors,
+        None if not floors and any(wall.cut_off for wall in stack) else not floors,
         next(counterbores, None),
         next(countersinks, None),
         None,

@@ -32,23 +32,31 @@ class Candidate(NamedTuple):
 
 
 def seen_faces(regions: Regions, zone: Zone) -> list[Candidate]:
-    """The faces beside a zone, and a floor in it that has too few points to have been found before."""
+    """The faces beside a zone, and the floors in it that are too sparse or too far off to be among them."""
     scene, faces = regions.scene, [regions.primitives[label] for label in zone.labels]
     found = [Candidate(face, SEEN, zone.points[lie_on(face, scene, zone.points)]) for face in faces]
-    left = unexplained(zone, found)
-    level = left[abs(scene.normals[left] @ zone.axis) > 0.5]
-    heights = np.sort(scene.points[level] @ zone.axis)
-    counts = np.searchsorted(heights, heights + _LEVEL * scene.usual_noise) - np.arange(len(heights))
-    if counts.max(initial=0) >= max(_FEWEST, len(left) / 3):
-        floor = _plane(zone.axis, heights[counts.argmax() + counts.max() // 2])
-        own = left[lie_on(floor, scene, left)]
-        found.append(Candidate(floor.facing(scene.points[own], scene.normals[own]), SEEN, own))
+    for _ in range(2):  # one for each end of a hole
+        left = np.setdiff1d(np.r_[zone.points, zone.adrift], points_on(found))
+        heights = np.sort(scene.points[left[abs(scene.normals[left] @ zone.axis) > 0.5]] @ zone.axis)
+        counts = np.searchsorted(heights, heights + _LEVEL * scene.usual_noise) - np.arange(len(heights))
+        if counts.max(initial=0) >= max(_FEWEST, len(left) / 3):
+            floor = _plane(zone.axis, heights[counts.argmax() + counts.max() // 2])
+            own = left[lie_on(floor, scene, left)]
+            found.append(Candidate(_facing_air(scene, zone, floor, own), SEEN, own))
     return [face for face in found if len(face.points)]
 
 
-def unexplained(zone: Zone, faces: list[Candidate]) -> np.ndarray:
-    """The zone's points that lie on none of some faces."""
-    return np.setdiff1d(zone.points, np.concatenate([zone.points[:0], *(face.points for face in faces)]))
+def _facing_air(scene: Scene, zone: Zone, floor: Primitive, own: np.ndarray) -> Primitive:
+    """A floor that faces as the mesh does at its `own` points or, on an island, towards the nearest wall."""
+    if not np.isin(own, zone.adrift).any():
+        return floor.facing(scene.points[own], scene.normals[own])
+    heights = floor.offsets(scene.points[zone.points])[0]
+    return floor.facing(floor.origin[None], heights[abs(heights).argmin()] * floor.axis[None])
+
+
+def points_on(faces: list[Candidate]) -> np.ndarray:
+    """The points on some faces. One that lies on several is repeated."""
+    return np.concatenate([np.empty(0, np.int64), *(face.points for face in faces)])
 
 
 def guessed_planes(regions: Regions, zone: Zone, faces: list[Candidate]) -> list[Candidate]:
@@ -66,7 +74,7 @@ def guessed_planes(regions: Regions, zone: Zone, faces: list[Candidate]) -> list
 def _end(scene: Scene, points: np.ndarray, axis: np.ndarray, way: int) -> tuple[float, int]:
     """The height at which some points end, going up an axis (`way` is 1) or down it, and its price."""
     heights = way * scene.points[points] @ axis
-    last = heights[heights > heights.max() - _LEVEL * scene.usual_noise]
+    last = heights[heights > heights.max() - _LEVEL * np.median(scene.white_noise[points])]
     return way * float(np.median(last)), ABRUPT if len(last) >= _FEWEST else FADING
 
 

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from surfrec._runtime.jit import native
 from surfrec.cad.scene import Scene
-from surfrec.cad.shadows.candidates import NO_SURFACE, SHARED, Candidate
+from surfrec.cad.shadows.candidates import NO_SURFACE, SHARED, Candidate, points_on
 from surfrec.cad.shadows.zones import Zone
 from surfrec.cad.surfaces.primitives import square_to
 
@@ -25,6 +25,7 @@ _MARGIN = 4  # cells of the guide mesh, that the lattice reaches beyond a zone a
 _BLOCK = 4  # nodes along each side of a block. Those of a block that no surface parts stay together
 _MESH_VOTE, _POINT_VOTE = 2 * NO_SURFACE, 12 * NO_SURFACE  # prices of denying the seen mesh, and a point
 _WAY_OUT = 100 * NO_SURFACE
+_FEWEST = 8  # links on a surface. Fewer only stop a leak between the mesh and a face
 _ALONG = 0.1  # the weight of a distance along a zone's axis, since walls run that way
 
 
@@ -165,7 +166,7 @@ def _point_votes(
 ) -> list[np.ndarray]:
     """The nodes just behind the zone's points, and just before them. A point beside an edge has no vote."""
     votes: tuple[list[np.ndarray], ...] = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    owners = np.bincount(np.concatenate([one.points for one in candidates]))
+    owners = np.bincount(points_on(candidates))
     for bit, candidate in enumerate(candidates):
         points = scene.points[candidate.points[owners[candidate.points] == 1]]
         steps, others = lattice.pitch * candidate.surface.offsets(points)[1], ~(1 << bit)
@@ -198,8 +199,9 @@ def _samples(
             np.sign(after - before)[:, None] * outward,
         )
     # Only links along the axis that a surface faces most are sampled, which spaces the samples evenly.
-    even = abs(normals @ lattice.axes.T).argmax(axis=1) == links.axes
-    return points[even], normals[even], np.array([not len(one.points) for one in candidates])[chosen[even]]
+    kept = abs(normals @ lattice.axes.T).argmax(axis=1) == links.axes
+    kept &= np.bincount(chosen)[chosen] >= _FEWEST
+    return points[kept], normals[kept], np.array([not len(one.points) for one in candidates])[chosen[kept]]
 
 
 def _mesh_crossings(scene: Scene, lattice: Lattice, seen: np.ndarray) -> np.ndarray:

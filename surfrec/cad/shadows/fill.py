@@ -7,16 +7,17 @@ the better guess. They are sampled there, and a new mesh is fitted to the sample
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from surfrec._runtime.progress import progress
 from surfrec._runtime.threads import parallel_map
 from surfrec.cad.constrain.snap import snap
 from surfrec.cad.regions import Regions
 from surfrec.cad.scene import Scene
-from surfrec.cad.shadows.candidates import guessed_planes, seen_faces, unexplained
+from surfrec.cad.shadows.candidates import guessed_planes, points_on, seen_faces
 from surfrec.cad.shadows.cut import Boundary, cheapest_boundary
 from surfrec.cad.shadows.support import supported
-from surfrec.cad.shadows.zones import Zone, shadows_of, zones_of
+from surfrec.cad.shadows.zones import Shadows, Zone, joined, zones_of
 from surfrec.geometry import PointTree
 from surfrec.geometry.mesh import MeshData
 
@@ -33,15 +34,18 @@ def with_shadows_filled(regions: Regions, remesh: Remesh) -> Scene | None:
     scene = regions.scene
     if not scene.unseen.any():
         return None
-    shadows = shadows_of(scene)
-    beside = np.unique(regions.labels[np.concatenate(shadows)])
+    shadows = Shadows.of(scene)
+    beside = np.unique(regions.labels[np.concatenate(shadows.triangles)])
     regions = supported(regions, beside[beside >= 0])
-    if not zones_of(regions, shadows):
+    if not (zones := zones_of(regions, shadows)):
         return None
     progress("filling shadows")
     snap(regions)
-    zones = zones_of(regions, shadows)
+    zones = zones_of(regions, shadows) or zones  # with the axes that snapping has settled
     solved = parallel_map(lambda zone: _solved(regions, zone), zones)
+    if (links := _crossing([new for _, new in solved], scene.guide.cell)).size:
+        zones = joined(regions, zones, links, range(len(zones)))
+        solved = parallel_map(lambda zone: _solved(regions, zone), zones)
     solved = [(old, new) for old, new in solved if new.unsupported < _UNSUPPORTED and len(new.points)]
     if not solved:
         return None
@@ -56,10 +60,19 @@ def _solved(regions: Regions, zone: Zone) -> tuple[np.ndarray, Boundary]:
     The mesh stays beside measured points that are on no face.
     """
     scene, faces, own = regions.scene, seen_faces(regions, zone), zone.triangles
-    old = own[scene.unseen[own] | ~np.isin(scene.nearest_points[own], unexplained(zone, faces))]
+    old = own[scene.unseen[own] | np.isin(scene.nearest_points[own], points_on(faces))]
     seen = np.ones(len(regions.labels), bool)
     seen[old] = False
     return old, cheapest_boundary(scene, zone, faces + guessed_planes(regions, zone, faces), seen)
+
+
+def _crossing(boundaries: list[Boundary], cell: float) -> np.ndarray:
+    """(2, k): the pairs of boundaries that run into each other, as two bores do that cross in the shadow."""
+    owners = np.repeat(np.arange(len(boundaries)), [len(one.points) for one in boundaries])
+    pairs = owners[
+        KDTree(np.vstack([one.points for one in boundaries])).query_pairs(cell, output_type="ndarray")
+    ]
+    return pairs[pairs[:, 0] != pairs[:, 1]].T
 
 
 def _refitted(scene: Scene, kept: np.ndarray, boundaries: list[Boundary], remesh: Remesh) -> Scene:

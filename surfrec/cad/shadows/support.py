@@ -35,7 +35,9 @@ def supported(regions: Regions, doubtful: np.ndarray) -> Regions:
     samples: dict[int, Sample] = {}
     for label in sorted(doubtful.tolist(), key=lambda label: -len(members[label])):
         own, into[label] = members[label][lie_on(primitives[label], scene, members[label])], FREE
-        if len(own) < _FEWEST * FREEDOMS[primitives[label].kind]:
+        # A plane that lies wholly in shadow may be the mesh's cap, with only the rim's points on it.
+        cap = primitives[label].kind == PLANE and scene.shadowed[scene.under[own]].all()
+        if cap or len(own) < _FEWEST * FREEDOMS[primitives[label].kind]:
             continue
         sample = _sample(scene, primitives[label], own)
         found = primitives[label] = recognise(sample, (primitives[label],))

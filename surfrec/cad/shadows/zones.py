@@ -1,23 +1,26 @@
 """Finding the shadows: the zones of the guide mesh that no measured point supports."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull
 
 from surfrec.cad.regions import Regions
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE
 from surfrec.cad.surfaces.primitives import Primitive, square_to
 from surfrec.geometry.quantiles import probes
-from surfrec.geometry.rows import unit
+from surfrec.geometry.rows import cross, unit
 
 _WIDE = 8  # times `Scene.coverage`: the side of the smallest gap in free-form surface that may be a flat base
 _MOST_ZONES, _MOST_FACES = 200, 16  # the largest zones that are looked into; the faces beside each
 _SAGGING = 0.5  # of `Scene.leeway`: a mesh that stays nearer to the faces needs no mending
 _PARALLEL = 0.05  # radians
+_LEVEL = 0.95  # the least cosine between the way that a shadow faces and a table under it
 _BLOCKED = 0.1  # the least share of its area that a zone shows along its axis, if it closes a hole
 
 
@@ -26,7 +29,7 @@ class Zone(NamedTuple):
 
     Attributes:
         triangles: of the guide mesh, with a rim of seen ones.
-        points: the measured points over those triangles.
+        points: the measured points over those triangles, except those that are `adrift` on islands.
         labels: of the primitives that the points belong to, the one with most points first.
         axis: (3,) the direction that its walls run in or, if it has none, that it faces.
         exit: the height along the axis at which a hole would break out of the part; NaN if there is none.
@@ -34,39 +37,65 @@ class Zone(NamedTuple):
 
     triangles: np.ndarray
     points: np.ndarray
+    adrift: np.ndarray
     labels: list[int]
     axis: np.ndarray
     exit: float = np.nan
 
 
-def shadows_of(scene: Scene) -> list[np.ndarray]:
-    """The triangles of each connected shadow and its rim, the largest first."""
-    piece, count = scene.guide.pieces(scene.shadowed)
-    shadows = filter(len, grouped(np.where(scene.shadowed, piece, -1), count))
-    return sorted(shadows, key=lambda triangles: -len(triangles))[:_MOST_ZONES]
+class Shadows(NamedTuple):
+    """Where the guide mesh is a guess.
+
+    Attributes:
+        triangles: of each connected shadow and its rim, the largest first.
+        islands: (m,) bool, the lesser bodies that are mostly shadow. The mesh wraps one round the floor of a
+            deep hole whose wall was not seen, and may turn that floor the wrong way.
+    """
+
+    triangles: list[np.ndarray]
+    islands: np.ndarray
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Shadows":
+        body = scene.guide.pieces(np.zeros(len(scene.shadowed)))[0]
+        sizes = np.bincount(body)
+        islands = ((2 * np.bincount(body, scene.shadowed) > sizes) & (sizes < sizes.max()))[body]
+        piece, count = scene.guide.pieces(inside := scene.shadowed | islands)
+        pieces = filter(len, grouped(np.where(inside, piece, -1), count))
+        return cls(sorted(pieces, key=lambda triangles: -len(triangles))[:_MOST_ZONES], islands)
 
 
-def zones_of(regions: Regions, shadows: list[np.ndarray]) -> list[Zone]:
+def zones_of(regions: Regions, shadows: Shadows) -> list[Zone]:
     """The shadows in which the mesh leaves the faces. One that lies straight behind another joins it."""
     scene, shadow_of = regions.scene, np.full(len(regions.labels), -1)
-    for number, triangles in enumerate(shadows):
+    for number, triangles in enumerate(shadows.triangles):
         shadow_of[triangles] = number
-    points = grouped(np.where(scene.measured, shadow_of[scene.under], -1), len(shadows))
-    zones = [_zone(regions, *pair) for pair in zip(shadows, points, strict=True)]
+    points = grouped(np.where(scene.measured, shadow_of[scene.under], -1), len(shadows.triangles))
+    zones = [
+        _zone(regions, triangles, own[~adrift], own[adrift])
+        for triangles, own in zip(shadows.triangles, points, strict=True)
+        for adrift in [shadows.islands[scene.under[own]]]
+    ]
     sagging = [number for number, zone in enumerate(zones) if _sags(regions, zone)]
     links = np.tile(np.arange(len(zones)), (2, 1))
     for number in sagging:
         if (hit := _behind(scene, zone := zones[number])) is None:
             continue
-        if scene.unseen[hit] and shadow_of[hit] >= 0:
+        if (scene.unseen[hit] or shadows.islands[hit]) and shadow_of[hit] >= 0:
             links[1, number] = shadow_of[hit]
         else:
             zones[number] = zone._replace(exit=float(scene.guide.centres[hit] @ zone.axis))
-    group = connected_components(coo_array((np.ones(len(zones)), links), (len(zones),) * 2))[1]
+    return joined(regions, zones, links, sagging)
+
+
+def joined(regions: Regions, zones: list[Zone], links: np.ndarray, wanted: Sequence[int]) -> list[Zone]:
+    """One zone for each group that (2, k) `links` make among some zones, if it has any of those `wanted`."""
+    group = connected_components(coo_array((np.ones(links.shape[1]), links), (len(zones),) * 2))[1]
     found = []
-    for numbers in (np.flatnonzero(group == one) for one in np.unique(group[sagging])):
-        joined = (np.concatenate([rows[number] for number in numbers]) for rows in (shadows, points))
-        found.append(zones[numbers[0]] if len(numbers) == 1 else _zone(regions, *joined))
+    for one in np.unique(group[wanted]):
+        members = [zones[number] for number in np.flatnonzero(group == one)]
+        whole = map(np.concatenate, zip(*(zone[:3] for zone in members), strict=True))
+        found.append(members[0] if len(members) == 1 else _zone(regions, *whole))
     return found
 
 
@@ -77,8 +106,8 @@ def runs_along(primitive: Primitive, axis: np.ndarray) -> bool:
     return primitive.kind in (CYLINDER, CONE) and bool(abs(primitive.axis @ axis) > np.cos(_PARALLEL))
 
 
-def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray) -> Zone:
-    guide, labels = regions.scene.guide, regions.labels[regions.scene.under[points]]
+def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray, adrift: np.ndarray) -> Zone:
+    labels = regions.labels[regions.scene.under[points]]
     found, counts = np.unique(labels[labels >= 0], return_counts=True)
     order = np.argsort(-counts, kind="stable")[:_MOST_FACES]
     faces, counts = [regions.primitives[label] for label in found[order]], counts[order]
@@ -90,9 +119,20 @@ def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray) -> Zone:
     ]
     walls = [counts @ [runs_along(face, axis) for face in faces] for axis in axes]
     if 2 * max(walls, default=0) > len(points):
-        return Zone(triangles, points, found[order].tolist(), axes[int(np.argmax(walls))])
+        return Zone(triangles, points, adrift, found[order].tolist(), axes[int(np.argmax(walls))])
+    return Zone(triangles, points, adrift, found[order].tolist(), _resting(regions.scene, triangles, points))
+
+
+def _resting(scene: Scene, triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The (3,) normal of a table on which the points round a shadow would rest."""
+    guide, places = scene.guide, scene.points[points]
     facing = unit((guide.areas[triangles] @ guide.normals[triangles])[None] + [0, 0, 1e-12])[0]
-    return Zone(triangles, points, found[order].tolist(), facing)
+    if len(points) < 4:
+        return facing
+    down = facing * np.sign((guide.centres[triangles].mean(axis=0) - places.mean(axis=0)) @ facing)
+    hull = ConvexHull(places, qhull_options="QJ")
+    areas = np.linalg.norm(cross(places, hull.simplices), axis=1) * (hull.equations[:, :3] @ down > _LEVEL)
+    return hull.equations[areas.argmax(), :3] if areas.any() else facing
 
 
 def _sags(regions: Regions, zone: Zone) -> bool:
