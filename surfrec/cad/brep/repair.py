@@ -10,7 +10,7 @@ from surfrec.cad.brep.assemble import Fault
 from surfrec.cad.brep.network import OUTSIDE, Network
 from surfrec.cad.freeform.charts import Charts
 from surfrec.cad.regions import FACET, FREE
-from surfrec.cad.surfaces.kinds import SPHERE, TORUS
+from surfrec.cad.surfaces.kinds import PLANE, SPHERE, TORUS
 
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
@@ -88,18 +88,19 @@ class Repairer:
     def _doubtful_blend(self, network: Network, fault: Fault, faces: list[int], again: bool) -> int | None:
         """The small curved face, if any, that a fault shows to be no primitive.
 
-        A blend of varying radius or direction is near some torus, but that does not meet the faces beside it.
+        A blend of varying radius or direction is near a torus or a run of arcs, which do not meet as they should.
         One patch for the blend is better than a string of small ones down each side.
         """
         if fault.cause not in ("apart", "corner") or not (again or fault.cause == "apart"):
             return None
         rigid = self._rigid(network, faces)
-        blends = [
+        kinds = {face: self._regions.primitives[network.labels[face]].kind for face in rigid}
+        small = [
             face
             for face in rigid
-            if self._regions.primitives[network.labels[face]].kind in (SPHERE, TORUS)
-            and len(network.triangles[face]) < _BLEND * len(network.face_of)
+            if kinds[face] != PLANE and len(network.triangles[face]) < _BLEND * len(network.face_of)
         ]
+        blends = [face for face in small if kinds[face] in (SPHERE, TORUS) or len(small) > 1]
         return (
             min(blends, key=lambda face: len(network.triangles[face])) if blends and len(rigid) > 1 else None
         )

@@ -18,6 +18,7 @@ OPPOSED = -0.5
 
 _PULL = 0.03  # towards the start. Surfaces that cross at under 10 degrees or so do not say where they meet
 _PINNED = 1.0
+_TRUSTED = 2.0  # times the reach of a step: how far patches are followed to where they cross
 _SIDEWAYS = 0.1  # the weight of a distance from a line of contact, against one from a surface
 _DAMPING = 1e-7  # keeps a point from sliding along an edge
 _CONTACT_DAMPING = 1e-5  # more, as the rows of a line of contact are finite differences
@@ -59,6 +60,15 @@ class Meeting(NamedTuple):
 
     def nearest(self, points: np.ndarray, reach: float) -> np.ndarray:
         """Move (n, 3) points to where the surfaces meet, by Gauss-Newton steps of at most `reach`."""
+        found = self._solved(points, reach, _PINNED if self.pinned else _PULL)
+        # Patches that close in on each other slowly, as at a trailing edge, cross far beyond their data.
+        doubt = (np.linalg.norm(found - points, axis=1, keepdims=True) / reach - _TRUSTED).clip(0, 1)
+        if self.soft and not self.pinned and doubt.any():
+            found = self._solved(found + doubt * (points - found), reach, _PINNED)
+        return found
+
+    def _solved(self, points: np.ndarray, reach: float, pull: float) -> np.ndarray:
+        """`pull` holds the points near their start, against the patches."""
         start, points = points, np.array(points, order="C")
         first = len(self.rigid) + 3 * len(self.contacts)
         rows = np.empty((first + len(self.soft), len(points), 3))
@@ -71,7 +81,7 @@ class Meeting(NamedTuple):
             for at, patch in enumerate(self.soft, first):
                 misses[at], rows[at] = patch.offsets(points)
 
-        for pull in [_PINNED if self.pinned else _PULL] * 2 if self.soft else ():
+        for _ in range(2 if self.soft else 0):
             linearise()
             _step(rows, misses, pull, pull * (start - points), np.inf, points)
         if self.rigid:
