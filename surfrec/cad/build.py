@@ -12,8 +12,6 @@ from surfrec.cad.brep.borders import (
     clear_crumbs,
     fit_borders,
     follow_contacts,
-    trim_slivers,
-    trim_tails,
 )
 from surfrec.cad.brep.fairing import fair_borders
 from surfrec.cad.brep.model import Brep
@@ -61,7 +59,6 @@ def segment(scene: Scene, ruler: Ruler | None, remesh: Remesh | None) -> tuple[R
     regions.settle()
     find_sweeps(regions)
     follow_contacts(regions)
-    trim_slivers(regions)
     bridge_strips(regions)
     return regions, sizes
 
@@ -115,7 +112,6 @@ def _settle_charts(assembler: Assembler, repaired: np.ndarray) -> None:
         patches = {label: one.patch for label, one in zip(used, drafts, strict=True)}
         fit_borders(regions, patches, repaired)
         fair_borders(regions, patches, repaired)
-    trim_tails(regions)
     for _ in range(2):
         before = regions.labels.copy()
         clear_crumbs(regions)

@@ -118,7 +118,7 @@ class GuideMesh:
         edges = self.borders(piece)
         return (
             2
-            * np.bincount(piece, self.areas)
+            * np.bincount(piece, self.areas, count)
             / (np.bincount(piece[edges // 3], self.lengths(edges), count) + 1e-9)
         )
 

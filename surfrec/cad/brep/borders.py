@@ -6,14 +6,13 @@ import numpy as np
 
 from surfrec.cad.brep.edges import with_contact
 from surfrec.cad.brep.network import network_of
-from surfrec.cad.regions import BAND, FACET, SIDE, SMOOTH, TILT, Regions, shared_borders
+from surfrec.cad.regions import BAND, FACET, SIDE, TILT, Regions, shared_borders
 from surfrec.cad.scene import grouped
 from surfrec.cad.surfaces.meeting import Meeting, Surface
 from surfrec.geometry.rows import dot
 
 _ROUNDS = 4  # a border moves by one triangle in each
 _FARTHEST = 100  # triangles, that a border may be from a line of contact
-_STUB = 10  # steps from triangle to triangle, that a narrow part may reach from a face's wide parts
 _SCRAP = 0.02  # of the triangles of its primitive
 _CRUMB = 8  # triangles
 _ALIKE = 1.0  # a difference in cost that is no reason to move a border between surfaces that run together
@@ -75,28 +74,6 @@ def follow_contacts(regions: Regions) -> None:
             front = np.union1d(front[between], guide.twins[sides][guide.twins[sides] >= 0])
 
 
-def trim_slivers(regions: Regions) -> None:
-    """Give the thin outgrowths of primitives' faces to neighbours that run smoothly into them."""
-    guide, labels = regions.scene.guide, regions.labels
-    rim = guide.around(guide.borders(labels) // 3, 1)
-    thin = np.zeros(len(labels), bool)
-    thin[rim] = True
-    for _ in range(_STUB):
-        near = guide.across[rim]
-        thin[rim[(~thin[near] & (labels[near] == labels[rim, None]) & (near >= 0)).any(axis=1)]] = False
-        rim = rim[thin[rim]]
-    piece, count = guide.pieces(labels)
-    rim = rim[regions.is_primitive(labels[rim]) & (np.bincount(piece, ~thin, count) > 0)[piece[rim]]]
-    for side in (0, 1, 2) * _ROUNDS:
-        beyond = guide.across[rim, side]
-        fits = (beyond >= 0) & (labels[beyond] != labels[rim]) & ~thin[beyond] & (labels[beyond] != FACET)
-        fits &= dot(guide.normals[rim], guide.normals[beyond]) > SMOOTH
-        rigid = np.flatnonzero(fits & regions.is_primitive(labels[beyond]))
-        costs = _costs(regions, dict(enumerate(regions.primitives)), rim[rigid], labels[beyond[rigid]])
-        fits[rigid] = costs < 2 * BAND
-        labels[rim[fits]], thin[rim[fits]], rim = labels[beyond[fits]], False, rim[~fits]
-
-
 def bridge_strips(regions: Regions) -> None:
     """Join the pieces of a face so narrow that the mesh lets its two neighbours touch, which they cannot."""
     scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
@@ -113,23 +90,6 @@ def bridge_strips(regions: Regions) -> None:
             if apart and abs(regions.primitives[strip].offsets(places)[0]).max() < scene.leeway:
                 labels[fans] = strip
                 break
-
-
-def trim_tails(regions: Regions) -> None:
-    """Take from charts the triangles that stick out alone. Their edges would meet in a cusp."""
-    guide, labels = regions.scene.guide, regions.labels
-    for _ in range(_ROUNDS + 2):
-        triangles = guide.borders(labels) // 3
-        triangles = triangles[np.diff(triangles, prepend=-1) > 0]
-        triangles = triangles[
-            (labels[triangles] >= len(regions.primitives)) & (guide.across[triangles] >= 0).all(axis=1)
-        ]
-        near = labels[guide.across[triangles]]
-        foreign = near != labels[triangles, None]
-        tips = (foreign.sum(axis=1) > 1) & (near != FACET).all(axis=1)
-        if not tips.any():
-            return
-        labels[triangles[tips]] = np.where(foreign, near, -1)[tips].max(axis=1)
 
 
 def clear_crumbs(regions: Regions) -> None:

@@ -1,8 +1,5 @@
 """Falling back where faces fail: from a primitive to patches, to smaller patches, and last to facets."""
 
-from dataclasses import replace
-from functools import cached_property
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -14,11 +11,9 @@ from surfrec.cad.surfaces.kinds import PLANE, SPHERE, TORUS
 
 _SMALLEST_CHART = 24  # triangles that are worth cutting in two
 _LAST_TRY = 5  # repairs of one place, after which it is left to facets
-_CREEPING, _LONGEST_RUN = 2, 8
 _OF_EDGES = ("edge", "corner", "crossing", "cusp")  # the faults that pinning an edge may mend
 _CHANCES = 2  # repairs at its rim, before a primitive that the kernel refuses is given up
 _BLEND = 0.01  # of the area: the most that is given up whole
-_SAG = 0.25  # of `Scene.leeway`: how far off its primitive a sag ends
 _EATEN = 0.5  # of a face: if a repair takes more, it takes the rest too
 
 
@@ -29,22 +24,10 @@ class Repairer:
         self._charts, self._regions, self._guide = charts, charts.regions, charts.guide
         self.tries = np.zeros(len(self._regions.labels), np.int8)
         self.pinned = np.zeros(len(self._guide.vertices), bool)
-        self._runs = np.zeros_like(self.tries)  # repairs in a row that each began where the last ended
-        self._found = replace(self._regions, labels=self._regions.labels.copy())  # before any repair
         self._spared = np.zeros_like(self.tries)  # times that a face was blamed whole
 
-    @cached_property
-    def _sags(self) -> np.ndarray:
-        """Number the pieces of the mesh that hang far off their primitives; the rest is -1.
-
-        No edge can be made across one, so a repair that touches it must take it whole.
-        """
-        stray, gaps = self._regions.scene.leeway, self._found.vertex_gaps()[self._guide.faces].min(axis=1)
-        piece = self._guide.pieces(gaps > _SAG * stray)[0]
-        return np.where(np.isin(piece, piece[gaps > stray]), piece, -1)
-
     def repair(self, network: Network, faults: list[Fault]) -> None:
-        before, runs, labels = self.tries.copy(), self._runs.copy(), self._regions.labels
+        before, labels = self.tries.copy(), self._regions.labels
         pinned, found = self.pinned.copy(), labels.copy()
         for fault in faults:
             faces = [face for face in fault.faces if face != OUTSIDE]
@@ -76,11 +59,7 @@ class Repairer:
                 if len(fault.places):
                     self._count(self._guide.around(spot, 2), tries)
             else:
-                run = int(runs[self._guide.around(spot, 2)].max())
-                if run >= _CREEPING and len(ahead := self._ahead(network, faces, spot, run)):
-                    spot, tries = np.union1d(spot, ahead), 0
-                taken = self._free(network, spot, tries)
-                self._runs[taken] = np.maximum(self._runs[taken], min(run + 1, _LONGEST_RUN))
+                self._free(network, spot, tries)
 
     def _rigid(self, network: Network, faces: list[int]) -> list[int]:
         return [face for face in faces if self._regions.is_primitive(network.labels[face])]
@@ -116,23 +95,6 @@ class Repairer:
         self._spared[own] += 1
         return near if len(near) else own
 
-    def _ahead(self, network: Network, faces: list[int], spot: np.ndarray, run: int) -> np.ndarray:
-        """Triangles along the borders of primitives that a fault creeps down, twice as far each time."""
-        rigid = set(np.flatnonzero(self._regions.is_primitive(network.labels)).tolist())
-        blamed = rigid.intersection(faces)
-        paths = [
-            chain.path
-            for chain in network.chains
-            if (sides := {chain.left, chain.right}) <= rigid
-            and len(sides & blamed) == (min(len(blamed), 2) or 3)
-        ]
-        tree, near = cKDTree(self._guide.centres[spot]), [spot[:0]]
-        for path in paths:
-            gaps = tree.query(self._guide.vertices[path])[0] / self._guide.cell
-            if gaps.min() < _CREEPING:
-                near.append(path[gaps < 2**run])
-        return self._guide.fans(np.concatenate(near))
-
     def _spot(self, places: np.ndarray, faces: list[np.ndarray]) -> np.ndarray:
         """The triangles nearest to some places, among those of the face if there is just one."""
         if len(faces) != 1:
@@ -142,12 +104,9 @@ class Repairer:
     def _count(self, triangles: np.ndarray, tries: int) -> None:
         self.tries[triangles] = np.maximum(self.tries[triangles], min(tries + 1, 100))
 
-    def _free(self, network: Network, spot: np.ndarray, tries: int) -> np.ndarray:
+    def _free(self, network: Network, spot: np.ndarray, tries: int) -> None:
         labels = self._regions.labels
         taken = self._guide.around(spot, 2 + min(tries % _LAST_TRY, 3) - (tries >= _LAST_TRY))
-        if len(sags := np.setdiff1d(self._sags[taken], -1)):
-            sagging = np.flatnonzero(np.isin(self._sags, sags))
-            labels[sagging[labels[sagging] != FACET]], self._sags[sagging] = FREE, -1
         self._count(taken, tries)
         for face, count in zip(*np.unique(network.face_of[taken], return_counts=True), strict=True):
             own = network.triangles[face]
@@ -156,4 +115,3 @@ class Repairer:
                 labels[own[labels[own] != FACET]] = FREE
                 self._count(own, 0)
         labels[taken] = np.where((labels[taken] == FACET) | (tries >= _LAST_TRY), FACET, FREE)
-        return taken

@@ -4,6 +4,8 @@ Any smooth surface is near some primitive for a while. Such a fit ends only wher
 designed face ends at a crease, or where a tangent neighbour curves quite differently.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -16,8 +18,9 @@ from surfrec.cad.surfaces.primitives import Primitive
 from surfrec.geometry.quantiles import probes
 
 _WIDENING, _SPILL = 2.0, 1.15  # with a tolerance so many times as wide, a stable face grows less than this
-_TANGENT = np.radians(3)
-_JUMP = 0.6
+_TANGENT = np.radians(3)  # between the normals of two faces that were fitted apart, beyond the errors of form
+_COMPACT = 1.5  # a short face is wider than it would be as a strip
+_JUMP = 0.6  # of the larger curvature
 LARGE, _FEWEST = 0.004, 100  # a large face has this share of the points, and at least so many
 _FLAT = 0.05  # of the points: so large a plane is worth having however it ends
 _SHARP = np.cos(0.6)  # between a face and a free-form surface that it is creased against
@@ -30,8 +33,12 @@ def is_stable(flood: Flood, primitive: Primitive, face: np.ndarray) -> bool:
     return flood.spill(primitive, face, _WIDENING) < _SPILL
 
 
-def _is_blend(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
-    """Whether two primitives are tangent along some half-edges, and differ by most of the larger curvature."""
+def _is_blend(regions: Regions, a: int, b: int, edges: np.ndarray, widths: np.ndarray) -> bool:
+    """Whether one of two primitives is a fillet that runs into the other along some half-edges.
+
+    They must be tangent, and differ by most of the larger curvature. The more curved one must turn as far as a
+    crease would, over its width; `widths` has that for each label plus 1.
+    """
     scene, guide = regions.scene, regions.scene.guide
     places, pair = (
         guide.vertices[guide.tails[probes(edges, 8)]],
@@ -43,40 +50,63 @@ def _is_blend(regions: Regions, a: int, b: int, edges: np.ndarray) -> bool:
     tilts = (
         np.linalg.norm(pair[0].offsets(places)[1] - pair[1].offsets(places)[1], axis=1) - jump * guide.cell
     )
-    return bool(np.median(jump - _JUMP * np.maximum(*own)) > 0 and np.median(tilts) < _TANGENT + scene.tilt)
+    turn = min(np.median(jump) * widths[1 + (a if own[0].sum() > own[1].sum() else b)], np.pi)
+    jumps = np.median(jump - _JUMP * np.maximum(*own)) > 0 and np.cos(turn * _COMPACT) < scene.smooth
+    return bool(jumps and np.median(tilts) < _TANGENT + scene.tilt)
 
 
 def free_chance_fits(regions: Regions, fewest: int = 1, share: float = _FIRM) -> None:
-    """Free each face that is not both large and stable, unless its border is firm.
+    """Free each face that is not plainly designed, unless that `share` of its border is firm.
 
-    A freed face no longer vouches for its neighbours, so they are judged again. Faces are freed only
-    where at least `fewest` of them adjoin.
+    A freed face no longer vouches for its neighbours, so they are judged again. Faces are freed only where at
+    least `fewest` of them adjoin.
     """
-    guide, count, flood = regions.scene.guide, len(regions.primitives), Flood(regions)
-    rows = []
+    count = len(regions.primitives) + 1  # the first is for the free triangles
+    table = np.reshape(list(_sides(regions)), (-1, 5)).T
+    (own, other), (length, firm, creased) = table[:2].astype(int), table[2:]
+    sure, kept, before = np.r_[False, _plainly_designed(regions)], np.arange(count) > 0, -1
+    while before != (before := int(kept.sum())):
+        kept &= sure | (np.bincount(own, np.where(kept[other], firm, creased) - share * length, count) >= 0)
+    joined = ~kept[own] & ~kept[other]
+    cluster = connected_components(coo_array((length[joined], (own[joined], other[joined])), (count, count)))[
+        1
+    ]
+    regions.labels[(~kept & (np.bincount(cluster)[cluster] >= fewest))[regions.labels + 1]] = FREE
+
+
+def _plainly_designed(regions: Regions) -> np.ndarray:
+    """For each primitive, whether its face is large and stable, or a very large plane."""
+    scene, count, flood = regions.scene, len(regions.primitives), Flood(regions)
+    shares = np.bincount(regions.labels[scene.under] + 1, minlength=count + 1)[1:] / len(scene.points)
+    large = max(LARGE, _FEWEST / len(scene.points))
+    return np.array(
+        [
+            (one.kind == PLANE and share > _FLAT) or (share > large and is_stable(flood, one, face))
+            for one, share, face in zip(
+                regions.primitives, shares, grouped(regions.labels, count), strict=True
+            )
+        ],
+        bool,
+    )
+
+
+def _sides(regions: Regions) -> Iterator[tuple[int, int, float, float, float]]:
+    """For each side of each border: its label and the other, each plus 1; and three lengths.
+
+    Those are of the border, of its firm part, and of the part that would be firm if the other face were freed.
+    """
+    scene, guide = regions.scene, regions.scene.guide
+    widths = guide.widths(regions.labels + 1, len(regions.primitives) + 1)
     for a, b, edges in shared_borders(guide, regions.labels):
         cosine, lengths = cosines(regions, a, b, edges), guide.lengths(edges)
-        lengths[regions.scene.shadowed[edges // 3]] *= _IN_SHADOW
-        tangent = a >= 0 and cosine.max() > regions.scene.smooth and _is_blend(regions, a, b, edges)
-        firm = lengths[(cosine < regions.scene.smooth) | tangent].sum()
+        lengths[scene.shadowed[edges // 3]] *= _IN_SHADOW
+        blend = a >= 0 and cosine.max() > scene.smooth and _is_blend(regions, a, b, edges, widths)
+        firm = lengths[(cosine < scene.smooth) | blend].sum()
         for own, other, sides in ((a, b, edges), (b, a, guide.twins[edges])):
-            creased = lengths[cosines(regions, own, FREE, sides) < _SHARP].sum()
-            rows.append((own + 1, other + 1, lengths.sum(), firm, creased))
-    table = np.reshape(rows, (-1, 5)).T
-    (ends, others), (length, firm, creased) = table[:2].astype(int), table[2:]
-    faces = zip(regions.primitives, grouped(regions.labels, count), strict=True)
-    points = np.bincount(regions.labels[regions.scene.under] + 1, minlength=count + 1)[1:]
-    large = points > max(LARGE * len(regions.scene.points), _FEWEST)
-    sure = [is_large and is_stable(flood, *face) for is_large, face in zip(large, faces, strict=True)]
-    flat = np.array([one.kind == PLANE for one in regions.primitives], bool) & (
-        points > _FLAT * len(regions.scene.points)
-    )
-    kept, before = np.arange(count + 1) > 0, -1
-    while before != (before := int(kept.sum())):
-        held = np.bincount(ends, np.where(kept[others], firm, creased) - share * length, count + 1)
-        kept &= np.r_[False, flat | np.array(sure, bool)] | (held >= 0)
-    joined = ~kept[ends] & ~kept[others]
-    cluster = connected_components(
-        coo_array((length[joined], (ends[joined], others[joined])), (count + 1,) * 2)
-    )[1]
-    regions.labels[(~kept & (np.bincount(cluster)[cluster] >= fewest))[regions.labels + 1]] = FREE
+            yield (
+                own + 1,
+                other + 1,
+                lengths.sum(),
+                firm,
+                lengths[cosines(regions, own, FREE, sides) < _SHARP].sum(),
+            )

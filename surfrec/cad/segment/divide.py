@@ -13,6 +13,7 @@ import numpy as np
 from surfrec._runtime.jit import native
 from surfrec.cad.regions import FREE, Regions, Triangles, misfit_of
 from surfrec.cad.scene import Scene, grouped
+from surfrec.cad.surfaces.kinds import PLANE
 from surfrec.cad.surfaces.primitives import Primitive, table_of
 from surfrec.cad.surfaces.recognise import recognise
 from surfrec.geometry.quantiles import probes
@@ -52,19 +53,38 @@ def _claim(regions: Regions, flood: "Flood", triangles: np.ndarray) -> bool:
     """Make a face of a piece and of the free triangles round it, if one primitive fits the piece."""
     scene, few = regions.scene, probes(triangles, _SAMPLE)
     primitive = recognise(scene.sample_on(triangles, _SAMPLE))
-    if len(starts := flood.reached(primitive, few, 0)) < _WHOLE * len(few):
+    if len(starts := flood.reached(primitive, few, 0)) < _WHOLE * len(few) or _is_folded(
+        scene, primitive, few
+    ):
         return False
     face = triangles
     for _ in range(_SPREADS):
         before, face = len(face), flood.reached(primitive, starts, len(regions.labels))
         if len(face) < _SETTLED * before:
             break
-        primitive = recognise(scene.sample_on(np.sort(face), 2 * _SAMPLE), (primitive,))
+        wider = recognise(scene.sample_on(ordered := np.sort(face), 2 * _SAMPLE), (primitive,))
+        if _is_folded(scene, wider, probes(ordered, _SAMPLE)):
+            break
+        primitive = wider
     if not np.isin(few, face).any():
         return False
     regions.labels[face] = len(regions.primitives)
     regions.primitives.append(primitive)
     return True
+
+
+def _is_folded(scene: Scene, primitive: Primitive, triangles: np.ndarray) -> bool:
+    """Whether two planes face the way of some triangles better than a curved primitive does.
+
+    Within a wide tolerance, a cone can pass for two sides of a slab.
+    """
+    if primitive.kind == PLANE:
+        return False
+    normals, side = scene.guide.normals[triangles], scene.guide.halves(triangles, scene.guide.normals)
+    flat = [normals[half] - np.median(normals[half], axis=0) for half in (side, ~side)]
+    curved = normals - primitive.offsets(scene.guide.centres[triangles])[1]
+    misses = [np.median(np.linalg.norm(turns, axis=1)) for turns in (np.vstack(flat), curved)]
+    return bool(2 * misses[0] < misses[1])
 
 
 class Flood:

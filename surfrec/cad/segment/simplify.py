@@ -138,4 +138,8 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
         rounding = _ROUNDING * scene.guide.cell * (width < scene.blur)
         return bool(np.quantile(abs(first) - 2 * noise, 0.9) < scene.tolerance + rounding)
     own = regions.primitives[label]
-    return sample.excuses((first, own_normals), own.offsets(sample.points), FREEDOMS[own.kind])
+    turns = np.square(normals - sample.normals).sum(axis=2) / sample.tilts**2
+    nearest = np.argmin((distances / sample.noise) ** 2 + turns, axis=0), rows
+    return sample.excuses(
+        (distances[nearest], normals[nearest]), own.offsets(sample.points), FREEDOMS[own.kind]
+    )

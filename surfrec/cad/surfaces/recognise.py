@@ -15,6 +15,7 @@ from surfrec.geometry.vectors import dot, minus, row
 _WIDEST = 30.0  # diagonals: a larger radius cannot be told from a straight line
 _FLATTEST = np.radians(89.5)  # half a cone's apex angle
 _POLE = 0.25  # of its tube: a torus that is used nearer to its axis comes to a point, which kernels refuse
+_FAR, _LOST = 5.0, 0.02  # noise levels, about the tolerance; the share of a face that may newly lie beyond
 _PER_FREEDOM = 7.0  # of misfit, that one more parameter must gain; chance gives that once in 120 times
 _PER_POINT = 0.04  # of misfit: a systematic error of a fifth of the noise is no reason for another kind
 
@@ -146,14 +147,15 @@ def _fit_each(
 @native
 def _excuses(sample: Sample, simple: Offsets, best: Offsets, chance: float) -> bool:
     """Losses are Cauchy's, in squared noise levels, as in `Primitive.misfit`."""
-    loss, room, turns = -chance, 0.0, 0.0
+    loss, room, turns, lost = -chance, 0.0, 0.0, 0
     for i in range(len(sample.points)):
         wide = 16 * sample.noise[i] ** 2
         loss += 16 * np.log((wide + simple[0][i] ** 2) / (wide + best[0][i] ** 2))
         room += (sample.form / sample.noise[i]) ** 2
+        lost += abs(simple[0][i]) > _FAR * sample.noise[i] > 2 * abs(best[0][i])
         turn = minus(row(simple[1], i), row(best[1], i))
         turns += dot(turn, turn) / sample.tilts[i] ** 2
-    return loss <= 0 or (loss <= room and turns <= len(sample.points))
+    return loss <= 0 or (loss <= room and turns <= len(sample.points) and lost <= _LOST * len(sample.points))
 
 
 def _cones_like(cylinder: Primitive, place: np.ndarray) -> Iterator[Primitive]:

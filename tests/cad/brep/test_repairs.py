@@ -16,7 +16,8 @@ from surfrec.cad.brep.network import network_of
 from surfrec.cad.brep.repair import Repairer
 from surfrec.cad.build import NoSolidError, build
 from surfrec.cad.freeform.charts import Charts
-from surfrec.cad.regions import FREE
+from surfrec.cad.occt.client import KernelProcess
+from surfrec.cad.report.verify import verify
 from surfrec.cad.surfaces.kinds import CYLINDER
 from surfrec.meshing.options import MeshOptions
 from surfrec.model.solid import plan_solid
@@ -103,12 +104,18 @@ def test_vertex_gaps_are_those_to_the_farthest_primitive(regions):
     assert regions.vertex_gaps() == pytest.approx(wanted, abs=1e-12) and wanted.max() > 0.049
 
 
-@pytest.mark.parametrize("depth, whole", [(0.0, False), (0.05, True)])
-def test_a_repair_takes_a_sag_whole(regions, depth, whole):
-    sag = dented(regions, depth)
-    fault = Fault("edge", (), regions.scene.guide.centres[sag[:1]])
-    Repairer(Charts(regions)).repair(network_of(regions), [fault])
-    assert regions.labels[sag[0]] == FREE and (regions.labels[sag] == FREE).all() == whole
+def test_the_best_valid_solid_is_kept_when_the_repairs_run_out(regions, monkeypatch):
+    """Every solid is told that it misses some points, and the second the fewest."""
+    misses, seen = iter([3, 1, 2]), []
+
+    def strict(*arguments):
+        seen.append(verify(*arguments)[0])
+        return seen[-1], [Fault("distance", (), regions.scene.guide.centres[:1])] * next(misses)
+
+    monkeypatch.setattr("surfrec.cad.build.verify", strict)
+    with KernelProcess() as kernel:
+        assert build(regions, kernel, 30 * np.eye(4)[:3], "mm").measured is seen[1]
+    assert len(seen) == 3
 
 
 def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):

@@ -1,0 +1,96 @@
+"""Each step from a scene to its faces, on surfaces whose faces are known."""
+
+import numpy as np
+import pytest
+from cad.scenes import box, kinds, scene_of, waves
+
+from surfrec.cad.regions import FREE, Regions
+from surfrec.cad.segment.chance import free_chance_fits
+from surfrec.cad.segment.divide import Flood, divide
+from surfrec.cad.segment.form import measured_form
+from surfrec.cad.segment.simplify import dissolve, merge
+from surfrec.cad.segment.steps import find_faces
+
+HALF = np.array([20, 15, 6])
+
+
+@pytest.fixture(scope="module")
+def warped():
+    """A block with slightly rounded edges, out of shape by 0.02 mm."""
+    return scene_of(lambda at: box(at, HALF, 0.2) + waves(at, 0.02))
+
+
+@pytest.fixture
+def block(warped):
+    return find_faces(warped.allowing(measured_form(warped)))
+
+
+@pytest.fixture(scope="module")
+def blob():
+    scene = scene_of(lambda at: np.linalg.norm(at, axis=-1) - 12 + waves(2 * at, 0.8), (16, 16, 16), 0.5)
+    return scene.allowing(0)
+
+
+def test_the_error_of_form_is_measured(warped, blob):
+    assert 0.02 < measured_form(warped) * warped.frame.scale < 0.05
+    assert (
+        measured_form(true := scene_of(lambda at: box(at, HALF))) * true.frame.scale < 0.003 / 2
+    )  # of the noise
+    assert measured_form(blob) == 0
+
+
+def test_a_warped_block_with_rounded_edges_is_six_planes(block):
+    assert kinds(block) == ({"plane": 6}, 0)
+
+
+def test_real_fillets_stay_until_the_tolerance_covers_them():
+    scene = scene_of(lambda at: box(at, HALF, 2.0) + waves(at, 0.005))
+    found = kinds(find_faces(scene.allowing(measured_form(scene))))[0]
+    assert (found["plane"], found["cylinder"]) == (6, 12)
+    assert kinds(find_faces(scene.within(1.0))) == ({"plane": 6}, 0)
+
+
+def test_a_dent_is_free_unless_it_is_within_the_tolerance():
+    scene = scene_of(lambda at: box(at, HALF) + 0.3 * np.exp(-np.square(at - [3, 2, 6]).sum(axis=-1) / 12))
+    found, free = kinds(find_faces(scene.within(0.05)))
+    assert found == {"plane": 6} and 0.005 < free < 0.06
+    assert kinds(find_faces(scene.within(0.4))) == ({"plane": 6}, 0)
+
+
+def test_no_chance_fit_survives_on_a_free_form_body(blob):
+    regions = divide(blob)
+    assert len(regions.primitives) > 20
+    free_chance_fits(regions)
+    assert (regions.labels == FREE).all()
+
+
+def test_a_flood_takes_the_connected_triangles_within_the_tolerances(block):
+    scene, plane = block.scene, block.primitives[0]
+    distances, normals = plane.offsets(scene.guide.centres)
+    turns = np.linalg.norm(normals - scene.guide.normals, axis=1) / np.minimum(3.5 * scene.tilts, 0.6)
+    on_it = (distances / scene.bands) ** 2 + turns**2 < 1
+    piece = scene.guide.pieces(on_it)[0]
+    wanted = np.flatnonzero(piece == np.bincount(piece[on_it]).argmax()).astype(np.int32)
+    flood = Flood(Regions(scene, [], np.full_like(block.labels, FREE)))
+    assert np.array_equal(np.sort(flood.reached(plane, wanted[:1], len(piece))), wanted)
+
+
+@pytest.mark.parametrize("step", [merge, dissolve])
+def test_a_face_in_two_halves_becomes_one(block, step):
+    scene, label = block.scene, int(np.bincount(block.labels).argmax())
+    half = (block.labels == label) & (scene.guide.centres[:, 0] > 0.1)
+    block.labels[half] = len(block.primitives)
+    block.primitives.append(block.primitives[label])
+    if step is merge:  # only a new fit can join halves that each follow their own warp
+        block.refit()
+    step(block)
+    assert kinds(block) == ({"plane": 6}, 0)
+
+
+def test_a_step_lower_than_a_cell_gets_a_face_of_its_own():
+    def plate(at):
+        return np.minimum(box(at, HALF), box(at - [10, 0, 0.2], HALF - [10, 0, 0]))
+
+    regions = find_faces(scene_of(plate).allowing(0))
+    found, free = kinds(regions)
+    assert sum(found.values()) == 8 and free < 0.001

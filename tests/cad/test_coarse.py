@@ -1,0 +1,47 @@
+"""Coarse meshes as input, and coarse tolerances."""
+
+import numpy as np
+import pytest
+import trimesh
+from cad import parts
+from synthetic import sphere
+
+import surfrec
+from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points
+from surfrec.geometry.mesh import MeshData
+
+
+def data(mesh):
+    return MeshData(np.array(mesh.vertices), np.array(mesh.faces))
+
+
+def test_faceting_is_twice_the_sagitta_and_ignores_creases():
+    sagitta = 10 * (1 - np.cos(np.pi / 48))
+    assert faceting_of_mesh(data(trimesh.creation.cylinder(10, 40, 48))) == pytest.approx(
+        2 * sagitta, rel=0.02
+    )
+    assert faceting_of_mesh(data(trimesh.creation.box().subdivide().subdivide())) == 0
+
+
+def test_the_faceting_of_points_falls_with_their_number():
+    few, many = (faceting_of_points(sphere(count), sphere(count)) for count in (500, 8000))
+    assert few / many == pytest.approx(16, rel=0.15)
+
+
+def test_a_faceted_stl_gives_its_designed_faces(tmp_path):
+    parts.triangulated(parts.drilled_block(), 0.05).export(tmp_path / "block.stl")
+    solid = surfrec.fit(tmp_path / "block.stl").solid()
+    assert solid.kinds == {"plane": 6, "cylinder": 1}
+    assert solid.volume == pytest.approx(24_000 - 720 * np.pi, rel=1e-3)
+
+
+def test_a_rough_block_is_a_box_within_a_wide_tolerance():
+    points = parts.scan(parts.drilled_block())
+    points += 0.1 * np.sin(1.5 * points[:, [1, 2, 0]])
+    solid = surfrec.fit(points).solid(tolerance=1.0)
+    assert solid.kinds == {"plane": 6, "cylinder": 1} and solid.deviation.p99 < solid.tolerance == 1.0
+
+
+def test_the_real_brick_is_a_box_with_three_holes(public_data):
+    solid = surfrec.fit(public_data / "scans/objects/ycb_brick.obj").solid(tolerance=0.001)
+    assert solid.kinds["cylinder"] == 3 and len(solid.faces) < 25 and solid.deviation.p99 < 0.001
