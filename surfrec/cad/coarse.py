@@ -1,4 +1,4 @@
-"""Scans that are coarse, and tolerances that are: how much a scan can show, and a guide mesh without the rest."""
+"""Coarse scans and wide tolerances: the error of faceting, and a guide mesh without fine detail."""
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array

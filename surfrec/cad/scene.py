@@ -145,7 +145,7 @@ class Scene:
 
     @property
     def smooth(self) -> float:
-        """The cosine above which two faces meet without a crease. Errors of form alone can make a slight one."""
+        """The cosine above which two faces meet without a crease. Errors of form can make a slight one."""
         return float(np.cos(min(_SLIGHT + 3.5 * self.tilt, _PLAIN_CREASE)))
 
     @cached_property

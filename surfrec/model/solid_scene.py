@@ -28,13 +28,11 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
     """For the surface that `options` describe. Without a `tolerance`, the scan's own errors set one."""
     source, model = model.source_mesh, _on_triangles(model)
     info = model.info
-    cell = (
-        info.spacing
-        * (TRIANGLES_PER_CELL * info.samples / np.interp(info.points, _POINTS, _TRIANGLES)) ** 0.5
-    )
+    triangles = float(np.interp(info.points, _POINTS, _TRIANGLES))
+    cell = info.spacing * (TRIANGLES_PER_CELL * info.samples / triangles) ** 0.5
     if options.cell_size:
         cell = min(max(options.cell_size, cell / 2), cell)
-    options = replace(options, cell_size=float(cell), streamed=False, converted=False)
+    options = replace(options, cell_size=cell, streamed=False, converted=False)
     mesh, moved = model.extract(options).mesh, options.offset or options.z_scale != 1
     scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
     progress("finding faces")

@@ -20,8 +20,8 @@ _FACING = 0.85  # the cosine between a surface and a triangle that it may take
 def fair_borders(regions: Regions, patches: Mapping[int, Patch], barred: np.ndarray) -> None:
     """Let the labels diffuse across the borders of some patches, and give each triangle the strongest.
 
-    That moves a border by its curvature (Merriman, Bence and Osher's scheme), so spurs and notches go and long
-    curves stay. A surface takes only triangles that lie on it, and a primitive none of the `barred` ones.
+    That moves a border by its curvature (Merriman, Bence and Osher's scheme), so spurs and notches go and
+    long curves stay. A surface takes only triangles that lie on it, and a primitive no `barred` ones.
     """
     scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
     edges = guide.borders(labels) // 3

@@ -67,7 +67,7 @@ class Repairer:
     def _doubtful_blend(self, network: Network, fault: Fault, faces: list[int], again: bool) -> int | None:
         """The small curved face, if any, that a fault shows to be no primitive.
 
-        A blend of varying radius or direction is near a torus or a run of arcs, which do not meet as they should.
+        A blend of varying radius or direction is near a torus or a run of arcs, which do not meet well.
         One patch for the blend is better than a string of small ones down each side.
         """
         if fault.cause not in ("apart", "corner") or not (again or fault.cause == "apart"):

@@ -135,7 +135,7 @@ def bent(first: Draft, sides: list[tuple[Curve, Surface | None]], scene: Scene) 
 
 
 def _gaps(patch: Patch, points: np.ndarray) -> np.ndarray:
-    """The distances of (n, 3) points from a patch along its direction, which is how a kernel measures them."""
+    """The distances of (n, 3) points from a patch along its direction, as a kernel measures them."""
     distances, normals = patch.offsets(points)
     return abs(distances) / (normals @ patch.axes[2])
 

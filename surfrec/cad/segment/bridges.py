@@ -24,7 +24,7 @@ _SAMPLE = 1000
 
 
 def bridge(regions: Regions) -> None:
-    """Give the triangles along each border that can be no edge to a face that meets both sides, or free them."""
+    """Give the strip along each border that can be no edge to a face that meets both sides, or free it."""
     scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
     for a, b, edges in list(shared_borders(guide, labels)):
         if a < 0:
@@ -75,6 +75,6 @@ def _face_for(regions: Regions, strip: np.ndarray, a: int, b: int) -> int:
 
 def _simple_fits(sample: Sample) -> Iterator[Primitive]:
     for guess in guesses(sample.points, sample.normals):
-        if guess.kind in (PLANE, CYLINDER, CONE) and is_sound(guess):
-            if is_sound(found := guess.fitted(sample.points, sample.noise)[0]):
-                yield found.facing(sample.points, sample.normals)
+        simple = guess.kind in (PLANE, CYLINDER, CONE) and is_sound(guess)
+        if simple and is_sound(found := guess.fitted(sample.points, sample.noise)[0]):
+            yield found.facing(sample.points, sample.normals)

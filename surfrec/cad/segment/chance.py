@@ -36,8 +36,8 @@ def is_stable(flood: Flood, primitive: Primitive, face: np.ndarray) -> bool:
 def _is_blend(regions: Regions, a: int, b: int, edges: np.ndarray, widths: np.ndarray) -> bool:
     """Whether one of two primitives is a fillet that runs into the other along some half-edges.
 
-    They must be tangent, and differ by most of the larger curvature. The more curved one must turn as far as a
-    crease would, over its width; `widths` has that for each label plus 1.
+    They must be tangent, and differ by most of the larger curvature. The more curved one must turn as far as
+    a crease would, over its width; `widths` has that for each label plus 1.
     """
     scene, guide = regions.scene, regions.scene.guide
     places, pair = (
@@ -93,7 +93,7 @@ def _plainly_designed(regions: Regions) -> np.ndarray:
 def _sides(regions: Regions) -> Iterator[tuple[int, int, float, float, float]]:
     """For each side of each border: its label and the other, each plus 1; and three lengths.
 
-    Those are of the border, of its firm part, and of the part that would be firm if the other face were freed.
+    Those are of the border, of its firm part, and of the part that would be firm if the other face were free.
     """
     scene, guide = regions.scene, regions.scene.guide
     widths = guide.widths(regions.labels + 1, len(regions.primitives) + 1)
