@@ -56,7 +56,7 @@ def remesher(model: Model, options: MeshOptions) -> Remesh | None:
 
     def remesh(points: np.ndarray, normals: np.ndarray, area: float) -> MeshData:
         cell = (TRIANGLES_PER_CELL * area) ** 0.5
-        alike = replace(options, cell_size=cell, level=None, streamed=False, converted=False)
+        alike = replace(options, cell_size=cell, level=None, iso=0.0, streamed=False, converted=False)
         return fit_cloud([Cloud(points, normals.astype(np.float32))], settings).extract(alike).mesh
 
     return remesh

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from surfrec.cad.brep.model import Brep
 from surfrec.cad.constrain.patterns import find_patterns
@@ -17,6 +18,7 @@ from surfrec.cad.surfaces.primitives import square_to
 _WIDEST_GAP = np.radians(160)  # that a hole's wall may leave open. The end of a slot leaves half a turn
 _PARALLEL = float(np.cos(np.radians(2)))
 _ROOF = 1.5  # radii from the axis, within which a hole's faces lie. A teardrop's roof reaches 1.41
+_BLEND = 0.1  # of a diameter: the widest gap along the axis between two walls of one hole
 _MIDDLE = 0.4  # radii from the axis, within which a floor has some surface
 
 Vector = tuple[float, ...]
@@ -102,8 +104,13 @@ def holes_of(faces: Sequence[Face], brep: Brep, tolerance: float) -> tuple[Hole,
     uses = Counter(chain.from_iterable(edges))
     cut_off = [any(uses[edge] == 1 for edge in own) for own in edges]
     walls = [wall for row in zip(faces, spreads, cut_off, strict=True) if (wall := _wall(*row))]
-    touching = [[_continues(first, second, tolerance) for second in walls] for first in walls]
-    count, stack_of = connected_components(np.reshape(touching, (len(walls),) * 2), directed=False)
+    if not walls:
+        return ()
+    touching = np.zeros((len(walls),) * 2, bool)
+    ends, widest = np.vstack([wall.ends for wall in walls]), max(wall.diameters.max() for wall in walls)
+    for a, b in KDTree(ends).query_pairs(_BLEND * widest + 4 * tolerance):
+        touching[a // 2, b // 2] = _continues(walls[a // 2], walls[b // 2], tolerance)
+    count, stack_of = connected_components(touching, directed=False)
     stacks = ([walls[row] for row in np.flatnonzero(stack_of == stack)] for stack in range(count))
     holes = [
         _hole(stack, faces, spreads, tolerance)
@@ -137,7 +144,7 @@ def _continues(first: _Wall, second: _Wall, tolerance: float) -> bool:
     steps = (first.ends[:, None] - second.ends).reshape(-1, 3)
     along = abs(steps @ first.axis)
     aside = np.linalg.norm(np.cross(steps[along.argmin()], first.axis))
-    blend = min(first.diameters.max(), second.diameters.max()) / 10
+    blend = min(first.diameters.max(), second.diameters.max()) * _BLEND
     return bool(aside < 2 * tolerance and along.min() < 2 * tolerance + blend)
 
 
@@ -153,7 +160,10 @@ def _hole(stack: list[_Wall], faces: Sequence[Face], spreads: list[np.ndarray], 
 
     (low, high), widest = span(stack), max(wall.diameters.max() for wall in stack) / 2
     floors, states = [], {wall.face.inferred for wall in stack}
-    for face, spread in zip(faces, spreads, strict=True):
+    aside = np.linalg.norm(np.cross([spread[0] for spread in spreads] - centre, axis), axis=1)
+    for face, spread in (
+        (faces[row], spreads[row]) for row in np.flatnonzero(aside < _ROOF * widest).tolist()
+    ):
         heights, radii = (spread - centre) @ axis, np.linalg.norm(np.cross(spread - centre, axis), axis=1)
         if radii.max() < _ROOF * widest and heights.max() > low - radius and heights.min() < high + radius:
             states.add(face.inferred)

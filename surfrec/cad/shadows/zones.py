@@ -21,6 +21,7 @@ _MOST_ZONES, _MOST_FACES = 200, 16  # the largest zones that are looked into; th
 _SAGGING = 0.5  # of `Scene.leeway`: a mesh that stays nearer to the faces needs no mending
 _PARALLEL = 0.05  # radians
 _LEVEL = 0.95  # the least cosine between the way that a shadow faces and a table under it
+_FLOOR = 0.7  # the least cosine between a hole's axis and the mesh's normal on its floor
 _BLOCKED = 0.1  # the least share of its area that a zone shows along its axis, if it closes a hole
 
 
@@ -107,7 +108,8 @@ def runs_along(primitive: Primitive, axis: np.ndarray) -> bool:
 
 
 def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray, adrift: np.ndarray) -> Zone:
-    labels = regions.labels[regions.scene.under[points]]
+    scene = regions.scene
+    labels = regions.labels[scene.under[points]]
     found, counts = np.unique(labels[labels >= 0], return_counts=True)
     order = np.argsort(-counts, kind="stable")[:_MOST_FACES]
     faces, counts = [regions.primitives[label] for label in found[order]], counts[order]
@@ -118,9 +120,12 @@ def _zone(regions: Regions, triangles: np.ndarray, points: np.ndarray, adrift: n
         *(edge / np.linalg.norm(edge) for edge in edges),
     ]
     walls = [counts @ [runs_along(face, axis) for face in faces] for axis in axes]
-    if 2 * max(walls, default=0) > len(points):
-        return Zone(triangles, points, adrift, found[order].tolist(), axes[int(np.argmax(walls))])
-    return Zone(triangles, points, adrift, found[order].tolist(), _resting(regions.scene, triangles, points))
+    if axes:
+        # Points that face along the axis may be on a floor, and do not count against it.
+        axis = axes[int(np.argmax(walls))]
+        if 2 * max(walls) > np.count_nonzero(abs(scene.normals[points] @ axis) < _FLOOR):
+            return Zone(triangles, points, adrift, found[order].tolist(), axis)
+    return Zone(triangles, points, adrift, found[order].tolist(), _resting(scene, triangles, points))
 
 
 def _resting(scene: Scene, triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -140,7 +145,8 @@ def _sags(regions: Regions, zone: Zone) -> bool:
     scene, own = regions.scene, zone.triangles[regions.scene.unseen[zone.triangles]]
     if not len(zone.points):
         return False
-    if 2 * np.count_nonzero(regions.labels[scene.under[zone.points]] < 0) > len(zone.points):
+    sides = zone.points[abs(scene.normals[zone.points] @ zone.axis) < _FLOOR]
+    if not zone.labels or 2 * np.count_nonzero(regions.labels[scene.under[sides]] < 0) > len(sides):
         return bool(scene.guide.areas[own].sum() > (_WIDE * scene.coverage) ** 2)
     centres = scene.guide.centres[probes(own, 2000)]
     gaps = np.min([abs(regions.primitives[label].offsets(centres)[0]) for label in zone.labels], axis=0)
