@@ -59,7 +59,7 @@ class GuideMesh:
         return self.pieces(labels, self.links(triangles, self._smooth_across))
 
     def links(self, triangles: np.ndarray, across: np.ndarray | None = None) -> np.ndarray:
-        """(k, 3): `across` among (k,) triangles, by their places in that list. Not for two threads at once."""
+        """(k, 3): `across` among (k,) triangles, by their places in that list. It is not thread-safe."""
         links = np.empty((len(triangles), 3), np.int32)
         _links(
             triangles.astype(np.int32, copy=False),

@@ -36,16 +36,12 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
     mesh, moved = model.extract(options).mesh, options.offset or options.z_scale != 1
     scene = Scene.of(mesh, np.empty((0, 3)) if moved else model.points())
     progress("finding faces")
-    scene = (
-        scene.within(tolerance)
-        if tolerance
-        else scene.allowing(max(measured_form(scene), _faceting(source, scene)))
-    )
-    return (
-        _without_fine_detail(model, options, scene)
-        if scene.tolerance / 2 * scene.frame.scale > cell
-        else scene
-    )
+    if tolerance:
+        scene = scene.within(tolerance)
+    else:
+        scene = scene.allowing(max(measured_form(scene), _faceting(source, scene)))
+    coarse = scene.tolerance / 2 * scene.frame.scale > cell
+    return _without_fine_detail(model, options, scene) if coarse else scene
 
 
 def remesher(model: Model, options: MeshOptions) -> Remesh | None:

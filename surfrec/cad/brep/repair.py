@@ -41,12 +41,11 @@ class Repairer:
             face, tries = faces[0] if faces else network.face_of[spot[0]], int(before[spot].max())
             own, label = network.triangles[face], network.labels[face]
             is_chart = len(faces) < 2 and label >= len(self._regions.primitives)
-            # An edge of a patch first tries following the guide mesh, which costs no new face.
             near = self._guide.around(spot, 2)
-            soft = (found[near] >= len(self._regions.primitives)).any() and len(
-                self._rigid(network, faces)
-            ) < 2
-            if fault.cause in _OF_EDGES and soft and not pinned[self._guide.faces[spot]].any(axis=1).all():
+            by_patch = (found[near] >= len(self._regions.primitives)).any()
+            movable = fault.cause in _OF_EDGES and by_patch and len(self._rigid(network, faces)) < 2
+            # An edge of a patch first tries following the guide mesh, which costs no new face.
+            if movable and not pinned[self._guide.faces[spot]].any(axis=1).all():
                 self.pinned[self._guide.faces[near]] = True
             # A smaller chart is seen more squarely, and gets finer spans.
             elif (

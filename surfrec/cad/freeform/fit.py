@@ -13,7 +13,7 @@ from surfrec.geometry.rows import dot, unit
 
 _POINTS, _CENTRES = 12_000, 3000  # that a patch is fitted to
 _MESH = 0.15  # the weight of the triangles' centres together, against the points'
-_BIAS = 0.1  # of the tolerance: the root mean square by which a patch aims to miss the surface
+_BIAS = 0.12  # of the tolerance: the root mean square by which a patch aims to miss the surface
 _MOST_SPANS, _MOST_BENT_SPANS, _MOST_CELLS = 40, 72, 700
 _POINTS_PER_CELL = 4
 _TRIAL_POINTS, _PROMISING = 12, 1.05  # for each coefficient, while spans are chosen; the trial's misfit
@@ -43,7 +43,7 @@ def draft(scene: Scene, triangles: np.ndarray, members: np.ndarray, axes: np.nda
         centres = np.vstack([centres, guide.vertices[np.unique(guide.faces[triangles])]])
     weights = np.r_[np.ones(count), np.full(len(centres), _MESH * max(count, 1) / len(centres))]
     targets = Targets(np.vstack([scene.points[members], centres]), weights)
-    allowed = float(np.sum(scene.noise[members] ** 2)) + count * (_BIAS * scene.tolerance) ** 2
+    allowed = float(np.sum(scene.white_noise[members] ** 2)) + count * (_BIAS * scene.tolerance) ** 2
     room = min(_MOST_CELLS, (count + len(triangles) / 4) / _POINTS_PER_CELL)
 
     def attempt(spans: tuple[int, int], stride: int) -> tuple[float, np.ndarray, Patch]:
