@@ -22,7 +22,7 @@ from surfrec.cad.segment.divide import Flood
 from surfrec.cad.segment.self_meeting import cut_self_meeting
 from surfrec.cad.segment.simplify import dissolve
 from surfrec.cad.segment.tangent_ends import made_tangent
-from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, FREEDOMS, PLANE, REVOLUTION, SPHERE
+from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, FREEDOMS, PLANE, REVOLUTION, SPHERE, TORUS
 from surfrec.cad.surfaces.motions import motion_like, motion_of
 from surfrec.cad.surfaces.primitives import Primitive
 from surfrec.cad.surfaces.profile_fitting import MOST_SPANS, profiles_within
@@ -30,6 +30,7 @@ from surfrec.cad.surfaces.recognise import Sample, recognise
 from surfrec.geometry.quantiles import probes
 
 _LINES = {EXTRUSION: (PLANE,), REVOLUTION: (PLANE, CYLINDER, CONE)}  # the kinds whose profile is straight
+_ARCS = {EXTRUSION: (CYLINDER,), REVOLUTION: (SPHERE, TORUS)}
 _MOST_PIECES = 40  # that are classified for each kind of motion, the largest first
 _SAMPLE = 1000
 _MOSTLY = 0.85  # the share of a face that must slide; or of a band, that makes it one primitive's
@@ -61,12 +62,19 @@ class _Rival(NamedTuple):
 
     def is_true(self, finest: Primitive) -> bool:
         """Whether the finest sweep finds no fault with it. A line may have the usual error of form."""
+        if (
+            self.grazes
+            or not len(self.sample.points)
+            or self.primitive.kind not in _LINES[finest.kind] + _ARCS[finest.kind]
+        ):
+            return False
         form = self.sample.form / 2 * (self.primitive.kind in _LINES[finest.kind])
-        return not self.grazes and self.sample._replace(form=form).allows(self.primitive, finest, 0)
+        return self.sample._replace(form=form).allows(self.primitive, finest, 0)
 
-    def yields_to(self, sweep: Primitive) -> bool:
-        """Whether a sweep fits its points as well as it does; or, if it grazes, within the error of form."""
-        return self.sample._replace(form=self.sample.form * self.grazes).allows(sweep, self.primitive, 0)
+    def yields_to(self, sweep: Primitive, tolerance: float) -> bool:
+        """Whether a sweep fits its points as well as it does; or, if it grazes, within the tolerance."""
+        sample = self.sample._replace(form=tolerance / 2 * self.grazes)
+        return sample.allows(sweep, self.primitive, 0)
 
 
 class _Search:
@@ -106,9 +114,13 @@ class _Search:
         return [triangles[piece == number] for number in large]
 
     def _pieces(self, triangles: np.ndarray) -> list[np.ndarray]:
-        """The large smooth pieces of some triangles, that have a free part or a run of primitives."""
-        pieces = self._smooth_pieces(triangles, LARGE)
-        return [own for own in pieces if len(self._primitives_in(own)) >= _RUN or self._has_gap(own)]
+        """The smooth pieces of some triangles that are a run of primitives, or large and partly free."""
+        return [
+            own
+            for own in self._smooth_pieces(triangles, _CRUMB)
+            if len(self._primitives_in(own)) >= _RUN
+            or (len(own) > LARGE * len(self._labels) and self._has_gap(own))
+        ]
 
     def _has_gap(self, triangles: np.ndarray) -> bool:
         return bool(self._smooth_pieces(triangles[self._labels[triangles] == FREE], _CRUMB))
@@ -154,9 +166,14 @@ class _Search:
         most = MOST_SPANS if self._has_gap(triangles) else 1 + 3 * band.closed + spare // 2
         motion, allowance = self._with_exact_axis(band, best, list(inside)), band.allowance(best)
         # The fewest spans may fit just worse than the arcs that they replace, so the next are tried too.
-        for profile in islice(profiles_within(band.section(motion), allowance, most), 2):
+        profiles = list(islice(profiles_within(section := band.section(motion), allowance, most), 2))
+        if not profiles:  # chance primitives use up the tolerance, so what replaces them may too
+            profiles = list(profiles_within(section, allowance := scene.tolerance / 2, most))[-1:]
+        for profile in profiles:
             sweep = band.swept(motion, profile)
-            if not (kept := [label for label, one in inside.items() if not one.yields_to(sweep)]):
+            if not (
+                kept := [label for label, one in inside.items() if not one.yields_to(sweep, scene.tolerance)]
+            ):
                 self._add_if_stable(sweep, band, allowance)
                 break
         return triangles[np.isin(owners, kept)]
