@@ -33,12 +33,12 @@ _LINES = {EXTRUSION: (PLANE,), REVOLUTION: (PLANE, CYLINDER, CONE)}  # the kinds
 _ARCS = {EXTRUSION: (CYLINDER,), REVOLUTION: (SPHERE, TORUS)}
 _MOST_PIECES = 40  # that are classified for each kind of motion, the largest first
 _SAMPLE = 1000
-_MOSTLY = 0.85  # the share of a face that must slide; or of a band, that makes it one primitive's
+_MOSTLY = 0.85  # the share of a face that must slide; of a band, that primitives cover if it has no gap
 _ON_SWEEP = 0.95  # the share of a band that must lie on its sweep
 _NEAR_ANGLE, _AXES = 0.06, 3  # radians to the axes of primitives that a sweep may take; how many are tried
 _GRAZING = 2**0.5  # the growth, with twice the tolerance, of a face that only grazes the surface
 _RUN = 3  # primitives: the fewest that a sweep replaces, if nothing between them is free
-_CRUMB = LARGE / 4  # of the area: a smaller free piece is no gap in a run of primitives
+_SMALLEST_RUN = LARGE / 4  # of the area
 
 
 def find_sweeps(regions: Regions) -> None:
@@ -61,14 +61,16 @@ class _Rival(NamedTuple):
     grazes: bool
 
     def is_true(self, finest: Primitive) -> bool:
-        """Whether the finest sweep finds no fault with it. A line may have the usual error of form."""
+        """Whether the finest sweep finds no fault with it. A line may have an error of form."""
         if (
             self.grazes
             or not len(self.sample.points)
             or self.primitive.kind not in _LINES[finest.kind] + _ARCS[finest.kind]
         ):
             return False
-        form = self.sample.form / 2 * (self.primitive.kind in _LINES[finest.kind])
+        # A line that is parallel or square to an axis is seldom chance, so it gets the whole allowance.
+        exact = finest.kind == REVOLUTION and self.primitive.kind != CONE
+        form = self.sample.form * (1 if exact else 0.5) * (self.primitive.kind in _LINES[finest.kind])
         return self.sample._replace(form=form).allows(self.primitive, finest, 0)
 
     def yields_to(self, sweep: Primitive, tolerance: float) -> bool:
@@ -107,23 +109,19 @@ class _Search:
                 free_to_take = self._labels[piece := waiting.pop()] < len(faces)  # no sweep has it yet
                 waiting += self._classify(piece) if free_to_take.all() else self._pieces(piece[free_to_take])
 
-    def _smooth_pieces(self, triangles: np.ndarray, smallest: float) -> list[np.ndarray]:
-        """Of some sorted triangles, without those under the `smallest` share of the area."""
-        piece = self._guide.smooth_pieces(triangles, np.zeros(len(triangles), np.int32))[0]
-        large = np.flatnonzero(np.bincount(piece) > smallest * len(self._labels))
-        return [triangles[piece == number] for number in large]
-
     def _pieces(self, triangles: np.ndarray) -> list[np.ndarray]:
-        """The smooth pieces of some triangles that are a run of primitives, or large and partly free."""
+        """The smooth pieces of sorted triangles that are a run of primitives, or large and partly free."""
+        piece = self._guide.smooth_pieces(triangles, np.zeros(len(triangles), np.int32))[0]
+        shares = np.bincount(piece) / len(self._labels)
+        pieces = ((triangles[piece == at], shares[at]) for at in np.flatnonzero(shares > _SMALLEST_RUN))
         return [
             own
-            for own in self._smooth_pieces(triangles, _CRUMB)
-            if len(self._primitives_in(own)) >= _RUN
-            or (len(own) > LARGE * len(self._labels) and self._has_gap(own))
+            for own, share in pieces
+            if len(self._primitives_in(own)) >= _RUN or (share > LARGE and self._has_gap(own))
         ]
 
     def _has_gap(self, triangles: np.ndarray) -> bool:
-        return bool(self._smooth_pieces(triangles[self._labels[triangles] == FREE], _CRUMB))
+        return bool(np.mean(self._labels[triangles] != FREE) < _MOSTLY)
 
     def _primitives_in(self, triangles: np.ndarray) -> list[int]:
         return np.flatnonzero(np.bincount(self._labels[triangles] + 1)[1:]).tolist()
@@ -190,13 +188,14 @@ class _Search:
         )
 
     def _add_if_stable(self, sweep: Primitive, band: Band, allowance: float) -> None:
-        """The face is the band, and what lies on the sweep of its primitives and of free triangles."""
+        """The band's primitives are freed. The face is the band, and the free triangles on the sweep."""
         labels, primitives = self._labels.copy(), self._regions.primitives
         labels[np.isin(labels, self._primitives_in(band.triangles))] = FREE
         flood = Flood(replace(self._regions, labels=labels), confined=True)
         face = flood.reached(sweep, band.triangles.astype(np.int32), len(labels))
         if is_stable(flood, sweep, face):
-            self._labels[face] = self._labels[band.triangles] = len(primitives)
+            labels[face] = labels[band.triangles] = len(primitives)
+            self._labels[:] = labels
             primitives.append(made_tangent(self._regions, band, sweep, allowance))
 
     def _with_exact_axis(self, band: Band, best: Primitive, replaced: list[int]) -> Primitive:
