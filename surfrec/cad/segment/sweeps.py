@@ -25,9 +25,10 @@ from surfrec.cad.segment.tangent_ends import made_tangent
 from surfrec.cad.surfaces.kinds import CONE, CYLINDER, EXTRUSION, FREEDOMS, PLANE, REVOLUTION, SPHERE, TORUS
 from surfrec.cad.surfaces.motions import motion_like, motion_of
 from surfrec.cad.surfaces.primitives import Primitive
-from surfrec.cad.surfaces.profile_fitting import MOST_SPANS, profiles_within
+from surfrec.cad.surfaces.profile_fitting import MOST_SPANS, fit_profile, profiles_within
 from surfrec.cad.surfaces.recognise import Sample, recognise
 from surfrec.geometry.quantiles import probes
+from surfrec.geometry.rows import dot
 
 _LINES = {EXTRUSION: (PLANE,), REVOLUTION: (PLANE, CYLINDER, CONE)}  # the kinds whose profile is straight
 _ARCS = {EXTRUSION: (CYLINDER,), REVOLUTION: (SPHERE, TORUS)}
@@ -35,6 +36,7 @@ _MOST_PIECES = 40  # that are classified for each kind of motion, the largest fi
 _SAMPLE = 1000
 _MOSTLY = 0.85  # the share of a face that must slide; of a band, that primitives cover if it has no gap
 _ON_SWEEP = 0.95  # the share of a band that must lie on its sweep
+_UNJOINED = 0.3  # the share of its outline along which a sweep may have no edge with its neighbours
 _NEAR_ANGLE, _AXES = 0.06, 3  # radians to the axes of primitives that a sweep may take; how many are tried
 _GRAZING = 2**0.5  # the growth, with twice the tolerance, of a face that only grazes the surface
 _RUN = 3  # primitives: the fewest that a sweep replaces, if nothing between them is free
@@ -95,7 +97,9 @@ class _Search:
         doubtful = [
             len(face) > 0
             and not one.profile
-            and not (one.kind in _LINES[self._kind] and is_stable(self._flood, one, face))
+            and not (
+                one.kind in _LINES[self._kind] and one.kind != CONE and is_stable(self._flood, one, face)
+            )
             for one, face in zip(self._regions.primitives, faces, strict=True)
         ]
         # A crease is ragged, and a piece would leak through its gaps if the triangles that touch it stayed.
@@ -162,16 +166,18 @@ class _Search:
         # Each span adds a control point, which is two parameters.
         spare = sum(FREEDOMS[one.primitive.kind] for one in inside.values()) - FREEDOMS[self._kind]
         most = MOST_SPANS if self._has_gap(triangles) else 1 + 3 * band.closed + spare // 2
-        motion, allowance = self._with_exact_axis(band, best, list(inside)), band.allowance(best)
+        section, allowance = band.section(best), band.allowance(best)
         # The fewest spans may fit just worse than the arcs that they replace, so the next are tried too.
-        profiles = list(islice(profiles_within(section := band.section(motion), allowance, most), 2))
+        profiles = list(islice(profiles_within(section, allowance, most), 2))
         if not profiles:  # chance primitives use up the tolerance, so what replaces them may too
             profiles = list(profiles_within(section, allowance := scene.tolerance / 2, most))[-1:]
         for profile in profiles:
-            sweep = band.swept(motion, profile)
+            sweep = band.swept(best, profile)
             if not (
                 kept := [label for label, one in inside.items() if not one.yields_to(sweep, scene.tolerance)]
             ):
+                motion = self._with_exact_axis(band, best, list(inside))
+                sweep = band.swept(motion, fit_profile(band.section(motion), profile.spans)[0])
                 self._add_if_stable(sweep, band, allowance)
                 break
         return triangles[np.isin(owners, kept)]
@@ -193,10 +199,23 @@ class _Search:
         labels[np.isin(labels, self._primitives_in(band.triangles))] = FREE
         flood = Flood(replace(self._regions, labels=labels), confined=True)
         face = flood.reached(sweep, band.triangles.astype(np.int32), len(labels))
-        if is_stable(flood, sweep, face):
+        if is_stable(flood, sweep, face) and self._has_clean_outline(sweep, face, labels):
             labels[face] = labels[band.triangles] = len(primitives)
             self._labels[:] = labels
             primitives.append(made_tangent(self._regions, band, sweep, allowance))
+
+    def _has_clean_outline(self, sweep: Primitive, face: np.ndarray, labels: np.ndarray) -> bool:
+        """Whether little of a face runs smoothly into primitives of another motion. No edge lies between."""
+        guide, unjoined = self._guide, 0
+        beyond = guide.across[face][guide.links(face) < 0]
+        beyond = beyond[beyond >= 0]
+        for label in np.setdiff1d(labels[beyond], FREE).tolist():
+            other, places = self._regions.primitives[label], guide.centres[beyond[labels[beyond] == label]]
+            if other.kind not in (*_LINES[self._kind], *_ARCS[self._kind], self._kind):
+                unjoined += np.count_nonzero(
+                    dot(sweep.offsets(places)[1], other.offsets(places)[1]) > self._scene.smooth
+                )
+        return unjoined <= _UNJOINED * len(beyond)
 
     def _with_exact_axis(self, band: Band, best: Primitive, replaced: list[int]) -> Primitive:
         """The sweep with a large face's axis, or else with its direction, if the points allow."""
