@@ -212,9 +212,8 @@ class _Search:
         for label in np.setdiff1d(labels[beyond], FREE).tolist():
             other, places = self._regions.primitives[label], guide.centres[beyond[labels[beyond] == label]]
             if other.kind not in (*_LINES[self._kind], *_ARCS[self._kind], self._kind):
-                unjoined += np.count_nonzero(
-                    dot(sweep.offsets(places)[1], other.offsets(places)[1]) > self._scene.smooth
-                )
+                cosines = dot(sweep.offsets(places)[1], other.offsets(places)[1])
+                unjoined += int(np.count_nonzero(cosines > self._scene.smooth))
         return unjoined <= _UNJOINED * len(beyond)
 
     def _with_exact_axis(self, band: Band, best: Primitive, replaced: list[int]) -> Primitive:
