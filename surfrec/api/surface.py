@@ -105,8 +105,8 @@ class Surface:
         This needs the `cad` extra.
 
         Args:
-            tolerance: how far the points may be from the faces. By default the fit's, or else 0.1% of the
-                diagonal or eight times the noise, whichever is more.
+            tolerance: how far the points may be from the faces. A larger one gives a simpler solid. By
+                default the fit's, or else what the scan's noise and errors of form call for.
             align: put the solid square to the axes, with a block's corner at the origin, or a turned part's
                 axis on z.
             round: move each size to the roundest value within its uncertainty, in inches if the input is in

@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tolerance",
         type=float,
         metavar="LENGTH",
-        help="how far the mesh may be from the points; larger gives fewer triangles (default: from the data)",
+        help="how far the mesh or solid may be from the points; larger is simpler (default: from the data)",
     )
 
 
