@@ -81,8 +81,8 @@ def draft(scene: Scene, triangles: np.ndarray, members: np.ndarray, axes: np.nda
     strays = misses > scene.leeway + np.r_[scene.gaps[members], np.zeros(len(centres))]
     patch = Patch.through(axes, patch.spans, Targets(targets.points, weights))
     # The finer spans that bend a patch to its edges must not follow the roughness that this one smoothed.
-    distances, normals = patch.offsets(targets.points)
-    smooth = targets.points - distances.clip(-scene.tolerance / 2, scene.tolerance / 2)[:, None] * normals
+    (distances, normals), rough = patch.offsets(targets.points), scene.tolerance / 2 + 2 * scene.usual_noise
+    smooth = targets.points - distances.clip(-rough, rough)[:, None] * normals
     return Draft(patch, Targets(smooth, weights), close, targets.points[strays])
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from surfrec._runtime.threads import parallel_map
 from surfrec.cad.regions import BAND, FREE, Regions, cosines, shared_borders
 from surfrec.cad.scene import grouped
-from surfrec.cad.surfaces.kinds import FREEDOMS, PLANE
+from surfrec.cad.surfaces.kinds import CYLINDER, FREEDOMS, PLANE
 from surfrec.cad.surfaces.primitives import Primitive
 from surfrec.cad.surfaces.recognise import Sample, recognise
 from surfrec.geometry.rows import dot
@@ -13,6 +13,7 @@ from surfrec.geometry.rows import dot
 _SAMPLE, _PAIR_SAMPLE = 2000, 400
 _FEWEST = 10  # points that can show a face
 _BEYOND = 1.5  # times the tolerance: a rounded edge may reach so far from its faces
+_FACING, _WHOLE = 0.7, 0.97  # the cosine of a point on a surface; the share of a piece that must be so
 _PARALLEL = 0.95  # the cosine between two surfaces that cannot meet in an edge nearby
 _OPPOSED = -0.3  # the cosine between a point's normal and a surface that it cannot be on
 _ROUNDING = 0.4  # cells: how far the scan's own blur takes an edge from its faces
@@ -79,6 +80,24 @@ def free_misfits(regions: Regions) -> None:
     regions.labels[off & (far & (guide.widths(piece, count) > guide.cell))[piece]] = FREE
 
 
+def adopt(regions: Regions) -> None:
+    """Make a face of each free piece that is a plane or a cylinder, whole, within the tolerance.
+
+    Misaligned views can split the wall of a bore into arcs that are too unlike to be merged.
+    """
+    scene = regions.scene
+    piece, count = scene.guide.pieces(regions.labels)
+    for triangles, points in zip(grouped(piece, count), grouped(piece[scene.under], count), strict=True):
+        if regions.labels[triangles[0]] == FREE and len(points) >= _FEWEST:
+            sample = scene.sample(points, _SAMPLE)
+            found = recognise(sample.widened(scene.tolerance))
+            distances, normals = found.offsets(sample.points)
+            on_it = (abs(distances) < scene.stated_tolerance) & (dot(normals, sample.normals) > _FACING)
+            if found.kind in (PLANE, CYLINDER) and on_it.mean() > _WHOLE:
+                regions.labels[triangles] = len(regions.primitives)
+                regions.primitives.append(found)
+
+
 def dissolve(regions: Regions) -> None:
     """Give away each piece, free or not, that the faces round it can do without; the smallest first."""
     scene, guide, labels = regions.scene, regions.scene.guide, regions.labels
@@ -105,6 +124,27 @@ def dissolve(regions: Regions) -> None:
     regions.give_away(np.flatnonzero(dropped[piece]))
 
 
+def _between(distances: np.ndarray, normals: np.ndarray, noise: float) -> np.ndarray:
+    """Which of n points lie well between their two nearest surfaces, where those are parallel and apart.
+
+    The (k, n) distances and (k, n, 3) normals are those of k surfaces at the points.
+    """
+    order, rows = np.argsort(abs(distances), axis=0), np.arange(distances.shape[1])
+    nearest, next_nearest = (order[0], rows), (order[min(1, len(order) - 1)], rows)
+    first, second, cosine = (
+        distances[nearest],
+        distances[next_nearest],
+        dot(normals[nearest], normals[next_nearest]),
+    )
+    apart = abs(first - np.sign(cosine) * second)
+    return (
+        (abs(cosine) > _PARALLEL)
+        & (first * second * cosine < 0)
+        & (4 * noise < apart)
+        & (apart < 5 * abs(first))
+    )
+
+
 def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[int], width: float) -> bool:
     """Whether a piece lies on its neighbours, or is an edge between them that the scanner rounded.
 
@@ -114,32 +154,19 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
         return True
     scene = regions.scene
     sample = scene.sample(points, _PAIR_SAMPLE)
-    distances, normals = map(
-        np.array, zip(*(regions.primitives[one].offsets(sample.points) for one in others), strict=True)
-    )
+    offsets = [regions.primitives[one].offsets(sample.points) for one in others]
+    distances, normals = np.array([one[0] for one in offsets]), np.array([one[1] for one in offsets])
     # The far side of a thin wall is near to a surface, but is no part of it.
     noise = scene.white_noise[points].mean()
     distances[(dot(normals, sample.normals[None]) < _OPPOSED) & (abs(distances) > BAND * noise)] = 1.0
-    rows, order = np.arange(len(sample.points)), np.argsort(abs(distances), axis=0)
-    (first, own_normals), (second, other_normals) = (
-        (distances[at, rows], normals[at, rows]) for at in order[[0, min(1, len(order) - 1)]]
-    )
-    cosine = dot(own_normals, other_normals)
-    apart = abs(first - np.sign(cosine) * second)
-    between = (
-        (abs(cosine) > _PARALLEL)
-        & (first * second * cosine < 0)
-        & (apart < 5 * abs(first))
-        & (apart > 4 * scene.usual_noise)
-    )
-    if between.mean() > _BETWEEN:
+    if np.mean(_between(distances, normals, scene.usual_noise)) > _BETWEEN:
         return False
     if label == FREE or width < scene.blur:
         rounding = _ROUNDING * scene.guide.cell * (width < scene.blur)
-        return bool(np.quantile(abs(first) - 2 * noise, 0.9) < scene.tolerance + rounding)
+        return bool(np.quantile(abs(distances).min(axis=0) - 2 * noise, 0.9) < scene.tolerance + rounding)
     own = regions.primitives[label]
     turns = np.square(normals - sample.normals).sum(axis=2) / sample.tilts**2
-    nearest = np.argmin((distances / sample.noise) ** 2 + turns, axis=0), rows
+    nearest = np.argmin((distances / sample.noise) ** 2 + turns, axis=0), np.arange(len(sample.points))
     return sample.excuses(
         (distances[nearest], normals[nearest]), own.offsets(sample.points), FREEDOMS[own.kind]
     )

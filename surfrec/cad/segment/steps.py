@@ -7,7 +7,7 @@ from surfrec.cad.scene import Scene
 from surfrec.cad.segment.bridges import bridge
 from surfrec.cad.segment.chance import free_chance_fits
 from surfrec.cad.segment.divide import divide
-from surfrec.cad.segment.simplify import dissolve, free_misfits, merge, reclassify
+from surfrec.cad.segment.simplify import adopt, dissolve, free_misfits, merge, reclassify
 
 _ROUNDS = 2
 _FREE_FORM = 20  # adjoining chance fits that no merging could make a designed face of
@@ -25,6 +25,8 @@ def find_faces(scene: Scene) -> Regions:
         dissolve(regions)
         regions.settle()
     free_misfits(regions)
+    free_chance_fits(regions)
+    adopt(regions)
     free_chance_fits(regions)
     dissolve(regions)
     regions.settle()

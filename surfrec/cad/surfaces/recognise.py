@@ -45,6 +45,13 @@ class Sample(NamedTuple):
         )
         return Sample(points, normals, noise, tilts, self.form)
 
+    def widened(self, error: float) -> "Sample":
+        """For a face that may be out of shape by up to some distance, and tilted in proportion."""
+        factor = max(error / (2 * float(np.median(self.noise))), 1.0)
+        return self._replace(
+            noise=factor * self.noise, tilts=factor * self.tilts, form=max(self.form, error / 2)
+        )
+
     def allows(self, simple: Primitive, best: Primitive, freedoms: int) -> bool:
         """Whether a surface may stand in for the best one, which has so many more parameters.
 
