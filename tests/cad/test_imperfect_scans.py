@@ -65,5 +65,5 @@ def test_a_slight_draft_is_no_warp():
 
 def test_the_anchor_scan_has_its_five_bores(public_data):
     solid = surfrec.fit(public_data / "scans/berger/anchor.ply").solid()
-    bores = [face for face in solid.faces if face.kind == "cylinder" and face.parameters["concave"]]
-    assert len(bores) == 5 and len(solid.faces) < 50 and "facet" not in solid.kinds
+    assert [(round(hole.diameter), hole.through) for hole in solid.holes] == [(9, True)] * 4 + [(15, False)]
+    assert len(solid.faces) < 50 and "facet" not in solid.kinds
