@@ -23,6 +23,7 @@ def made_tangent(regions: Regions, band: Band, sweep: Primitive, allowance: floa
     """Refit the sweep that now labels a band, through a pin at each end where that takes few more spans."""
     section, profile = band.section(sweep), sweep.profile
     assert profile
+    allowance = max(allowance, regions.scene.gap / 2)  # so small an error is better than a missing edge
     for end, (outer, inner) in enumerate(
         [] if band.closed else section.places[[[0, 2 * RUN], [-1, -2 * RUN]]]
     ):
