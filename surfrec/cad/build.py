@@ -26,7 +26,7 @@ from surfrec.cad.regions import Regions
 from surfrec.cad.report.verify import DEFLECTION, Measured, verify
 from surfrec.cad.scene import Scene, grouped
 from surfrec.cad.segment.steps import find_faces
-from surfrec.cad.segment.sweeps import find_sweeps
+from surfrec.cad.segment.sweeps import find_sweeps, free_swept_primitives
 from surfrec.cad.shadows.fill import Remesh, with_shadows_filled
 from surfrec.errors import SurfrecError
 
@@ -55,6 +55,8 @@ def segment(scene: Scene, ruler: Ruler | None, remesh: Remesh | None) -> tuple[R
     regions = find_faces(scene)
     if remesh and (filled := with_shadows_filled(regions, remesh)):
         regions = find_faces(filled)
+    if ruler:
+        free_swept_primitives(regions)
     sizes = snap(regions, ruler)
     regions.settle()
     find_sweeps(regions)

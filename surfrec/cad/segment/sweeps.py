@@ -55,6 +55,15 @@ def find_sweeps(regions: Regions) -> None:
         regions.renumber()
 
 
+def free_swept_primitives(regions: Regions) -> None:
+    """Free the chance primitives that `find_sweeps` would replace, so that no size is taken from them."""
+    find_sweeps(trial := replace(regions, primitives=list(regions.primitives), labels=regions.labels.copy()))
+    swept = np.array([*(bool(one.profile) for one in trial.primitives), False])[trial.labels]
+    owners = regions.labels + 1
+    regions.labels[(2 * np.bincount(owners, swept) > np.bincount(owners))[owners]] = FREE
+    regions.renumber()
+
+
 class _Rival(NamedTuple):
     """A primitive in a band, with its points there. If it `grazes`, it owes its width to the tolerance."""
 

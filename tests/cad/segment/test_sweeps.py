@@ -36,8 +36,9 @@ def kinds_found(mesh):
 
 
 def test_an_elliptic_prism_is_one_extrusion_that_can_be_edited(tmp_path):
-    solid = fitted(prism(20 * np.cos(ANGLES), 12 * np.sin(ANGLES), 15)).solid()
+    solid = fitted(prism(20 * np.cos(ANGLES), 12 * np.sin(ANGLES), 15)).solid(round=True)
     assert solid.kinds == {"plane": 2, "extrusion": 1}
+    assert [(size.kind, size.rounded) for size in solid.sizes] == [("distance", pytest.approx(15))]
     faces = {face.kind: face.parameters for face in solid.faces}
     wall = faces["extrusion"]
     assert np.cross(wall["axis"], faces["plane"]["normal"]) == pytest.approx(0, abs=1e-12)
