@@ -77,7 +77,7 @@ def free_misfits(regions: Regions) -> None:
     gaps = regions.vertex_gaps()[guide.faces].min(axis=1)
     piece, count = guide.pieces(off := gaps > scene.bands)
     far = np.bincount(piece, gaps > _BEYOND * scene.stated_tolerance) > 0
-    regions.labels[off & (far & (guide.widths(piece, count) > guide.cell))[piece]] = FREE
+    regions.labels[off & (far & (guide.widths(piece, count) > 2 * guide.cell))[piece]] = FREE
 
 
 def adopt(regions: Regions) -> None:
