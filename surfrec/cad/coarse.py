@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from surfrec.cad.guide import CREASE
+from surfrec.cad.guide import CREASE, GuideMesh
 from surfrec.geometry import PointTree
 from surfrec.geometry.halfedges import on_boundary
 from surfrec.geometry.mesh import MeshData
@@ -13,6 +13,7 @@ from surfrec.geometry.rows import cross, dot, unit
 _FLAT = 0.005  # radians: a smaller fold between two triangles is rounding
 _UNUSUAL, _SHARP = 2.5, 0.9  # a crease folds so many times as far as is usual, or by so many radians
 _FEWEST_FOLDS = 30  # that show a curved surface, and not a few designed bends
+_WIDEST_ROUNDING = 0.008  # of the diagonal
 _NEIGHBOURS = 6
 _ROUNDS = 6  # of smoothing, which reaches about two cells
 
@@ -42,6 +43,18 @@ def faceting_of_points(points: np.ndarray, normals: np.ndarray) -> float:
     near, radii = tree.nearest(tree.points[own], _NEIGHBOURS)
     turns = np.linalg.norm(normals[near] - normals[own, None], axis=2).mean(axis=1)
     return quantile(turns * radii / 4, 0.5)
+
+
+def rounding_of(guide: GuideMesh) -> float:
+    """The radius to which a scan rounds its sharpest edges. 0 if those are wide enough to be fillets."""
+    turning = (guide.folds * guide.lengths(np.arange(guide.across.size)).reshape(-1, 3)).sum(axis=1) / 2
+    curvatures = (turning + turning[guide.across].sum(axis=1)) / (
+        guide.areas + guide.areas[guide.across].sum(axis=1)
+    )
+    if not (on_edge := curvatures > 0.5 / _WIDEST_ROUNDING).any():
+        return 0.0
+    radius = 1 / np.quantile(curvatures[on_edge], 0.5, weights=turning[on_edge], method="inverted_cdf")
+    return float(radius * (radius < _WIDEST_ROUNDING))
 
 
 def smoothed_inward(mesh: MeshData, distance: float) -> np.ndarray:

@@ -29,6 +29,7 @@ _TOLERANCE, _NOISE_LEVELS = (
 _PEAK = 2.5  # the largest error of form over its root mean square
 _LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
 _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
+_CUT = 0.4  # of its radius: how far a rounded square edge is from the sharp one
 _WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
 _SLIGHT, _PLAIN_CREASE = 0.2, 0.7  # radians: a fold that is no crease on a true part; one that always is
 _LEAST_TILT = 0.015  # radians
@@ -51,6 +52,7 @@ class Scene:
         white_noise: (n,) how far a point typically lies from the surface that its neighbours show.
         form: the root mean square distance by which a face may be out of shape, and still be one primitive.
         asked: the tolerance that the user gave, if any.
+        rounding: the radius to which the scanner's software rounded sharp edges, if it did.
     """
 
     frame: Frame
@@ -64,6 +66,7 @@ class Scene:
     white_noise: np.ndarray
     form: float = 0.0
     asked: float | None = None
+    rounding: float = 0.0
     searches: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -117,7 +120,11 @@ class Scene:
 
     @cached_property
     def stated_tolerance(self) -> float:
-        """How far the points may lie from the faces."""
+        """How far the points may lie from the faces. Those on a rounded edge lie off the sharp one."""
+        return max(self._tolerance_on_faces, _CUT * self.rounding)
+
+    @cached_property
+    def _tolerance_on_faces(self) -> float:
         return self.asked or max(
             _TOLERANCE, _NOISE_LEVELS * quantile(self.white_noise, 0.75), _PEAK * self.form
         )
@@ -125,7 +132,7 @@ class Scene:
     @cached_property
     def tolerance(self) -> float:
         """How far the faces may lie from the surface that the points show."""
-        return max(self.stated_tolerance / 2, 2 * quantile(self.white_noise, 0.75), _PEAK * self.form)
+        return max(self._tolerance_on_faces / 2, 2 * quantile(self.white_noise, 0.75), _PEAK * self.form)
 
     @property
     def blur(self) -> float:
@@ -198,7 +205,9 @@ class Scene:
     @property
     def leeway(self) -> float:
         """How far a face may lie from the mesh, which rounds corners off."""
-        return max(min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE), 1.5 * self.guide.cell)
+        return max(
+            min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE), 1.5 * self.guide.cell, self.rounding
+        )
 
     @property
     def reach(self) -> float:

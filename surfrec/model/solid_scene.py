@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from surfrec._runtime.progress import progress
-from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, smoothed_inward
+from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, rounding_of, smoothed_inward
 from surfrec.cad.scene import Scene
 from surfrec.cad.segment.form import measured_form
 from surfrec.cad.shadows.fill import Remesh
@@ -39,7 +39,9 @@ def scene_of(model: Model, options: MeshOptions, tolerance: float | None) -> Sce
     if tolerance:
         scene = scene.within(tolerance)
     else:
-        scene = scene.allowing(max(measured_form(scene), _faceting(source, scene)))
+        form = measured_form(scene)
+        rounding = rounding_of(scene.guide) if form and source is not None else 0.0
+        scene = replace(scene.allowing(max(form, _faceting(source, scene))), rounding=rounding)
     coarse = scene.tolerance / 2 * scene.frame.scale > cell
     return _without_fine_detail(model, options, scene) if coarse else scene
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import trimesh
 from cad import parts
+from cad.scenes import box, scene_of
 from synthetic import sphere
 
 import surfrec
-from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points
+from surfrec.cad.coarse import faceting_of_mesh, faceting_of_points, rounding_of
 from surfrec.geometry.mesh import MeshData
 
 
@@ -26,6 +27,12 @@ def test_faceting_is_twice_the_sagitta_and_ignores_creases():
 def test_the_faceting_of_points_falls_with_their_number():
     few, many = (faceting_of_points(sphere(count), sphere(count)) for count in (500, 8000))
     assert few / many == pytest.approx(16, rel=0.15)
+
+
+@pytest.mark.parametrize("radius, found", [(0.15, 0.15), (1.0, 0.0)])
+def test_a_slight_rounding_of_every_edge_is_the_scans_own(radius, found):
+    scene = scene_of(lambda at: box(at, np.array([10, 8, 3]), radius), (11, 9, 4), 0.1)
+    assert rounding_of(scene.guide) * scene.frame.scale == pytest.approx(found, rel=0.25)
 
 
 def test_a_faceted_stl_gives_its_designed_faces(tmp_path):

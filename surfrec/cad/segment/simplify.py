@@ -16,7 +16,7 @@ _BEYOND = 1.5  # times the tolerance: a rounded edge may reach so far from its f
 _FACING, _WHOLE = 0.7, 0.97  # the cosine of a point on a surface; the share of a piece that must be so
 _PARALLEL = 0.95  # the cosine between two surfaces that cannot meet in an edge nearby
 _OPPOSED = -0.3  # the cosine between a point's normal and a surface that it cannot be on
-_ROUNDING = 0.4  # cells: how far the scan's own blur takes an edge from its faces
+_ROUNDING = 0.4  # of a cell, or of `Scene.rounding`: how far the scan's blur takes an edge from its faces
 _BETWEEN = 0.25  # of a piece's points: if more lie between such surfaces, it is a step or the end of a wall
 
 
@@ -162,7 +162,7 @@ def _is_needless(regions: Regions, label: int, points: np.ndarray, others: list[
     if np.mean(_between(distances, normals, scene.usual_noise)) > _BETWEEN:
         return False
     if label == FREE or width < scene.blur:
-        rounding = _ROUNDING * scene.guide.cell * (width < scene.blur)
+        rounding = _ROUNDING * max(scene.guide.cell, scene.rounding) * (width < scene.blur)
         return bool(np.quantile(abs(distances).min(axis=0) - 2 * noise, 0.9) < scene.tolerance + rounding)
     own = regions.primitives[label]
     turns = np.square(normals - sample.normals).sum(axis=2) / sample.tilts**2

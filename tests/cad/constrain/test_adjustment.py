@@ -18,6 +18,18 @@ def test_equal_items_take_their_weighted_mean():
     assert adjustment.variances([2], np.positive).sum() == pytest.approx(1 / np.sum(errors**-2))
 
 
+def test_what_the_data_denies_is_refused():
+    assert not numbers([1.0, 1.5], [0.01, 0.01]).offer((0, 1), np.subtract)
+
+
+def test_equalities_that_nearly_repeat_each_other_move_nothing_far():
+    adjustment = Adjustment([Estimate.of(np.zeros(2), 1e-4 * np.eye(2), 9.0)] * 2, 1e-6)
+    assert adjustment.offer((0, 1), lambda p, q: np.array([p[0] - q[0] - 1e-4]))
+    adjustment.offer((0, 1), lambda p, q: np.array([p[0] - q[0] - 1.01e-4 + 1e-4 * p[1]]))
+    values = adjustment.exact()
+    assert values[0, 0] - values[1, 0] == pytest.approx(1e-4, abs=1e-6) and abs(values).max() < 3e-4
+
+
 def test_small_steps_cannot_add_up_beyond_an_allowance():
     adjustment = numbers([0.0, 2.5, 5.0], [1.0, 1.0, 1e-3])
     assert adjustment.offer((0, 1), np.subtract) and not adjustment.offer((1, 2), np.subtract)

@@ -3,7 +3,6 @@ import pytest
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from surfrec.cad.constrain.adjustment import Adjustment
 from surfrec.cad.surfaces.guesses import about, guesses
 from surfrec.cad.surfaces.kinds import CONE, CYLINDER, PLANE, SPHERE, TORUS
 from surfrec.cad.surfaces.meeting import Contact, Meeting
@@ -135,20 +134,3 @@ def test_placing_moves_the_surface_with_its_points(kind):
     matrix = np.c_[25 * Rotation.from_rotvec([1, 2, 3]).as_matrix(), [7, 8, 9]]
     moved = true.centred(points[0]).placed(matrix).offsets(points @ matrix[:, :3].T + matrix[:, 3])[0]
     assert moved == pytest.approx(25 * true.offsets(points)[0], abs=1e-10)
-
-
-def test_an_adjustment_is_the_weighted_mean_and_refuses_what_the_data_denies():
-    values, errors = np.array([[1.0], [1.02], [0.99], [1.5]]), np.array([0.01, 0.02, 0.04, 0.01])
-    adjustment = Adjustment(values, [np.array([[error]]) for error in errors])
-    taken = [adjustment.offer(a, b, np.subtract, 0) for a, b in [(0, 1), (1, 2), (0, 2), (0, 3)]]
-    mean = np.average(values[:3, 0], weights=errors[:3] ** -2)
-    assert taken == [True, True, True, False]
-    assert adjustment.exact()[:, 0] == pytest.approx([mean, mean, mean, 1.5], abs=1e-9)
-
-
-def test_equalities_that_nearly_repeat_each_other_move_nothing_far():
-    adjustment = Adjustment(np.zeros((2, 2)), [1e-4 * np.eye(2)] * 2)
-    assert adjustment.offer(0, 1, lambda p, q: np.array([p[0] - q[0] - 1e-4]), 0)
-    assert adjustment.offer(0, 1, lambda p, q: np.array([p[0] - q[0] - 1.01e-4 + 1e-4 * p[1]]), 0)
-    values = adjustment.exact()
-    assert values[0, 0] - values[1, 0] == pytest.approx(1e-4, abs=1e-6) and abs(values).max() < 3e-4
