@@ -22,10 +22,8 @@ from surfrec.geometry.rows import dot
 from surfrec.geometry.sort import sort_keys
 
 _MOST_POINTS = 500_000
-_TOLERANCE, _NOISE_LEVELS = (
-    1e-3,
-    8,
-)  # the default tolerance is at least this much of the diagonal, and so many
+_TOLERANCE = 1e-3  # of the diagonal: the least default tolerance
+_NOISE_LEVELS = 8  # the least default tolerance, in noise levels
 _PEAK = 2.5  # the largest error of form over its root mean square
 _LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
 _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
@@ -53,6 +51,7 @@ class Scene:
         form: the root mean square distance by which a face may be out of shape, and still be one primitive.
         asked: the tolerance that the user gave, if any.
         rounding: the radius to which the scanner's software rounded sharp edges, if it did.
+        searches: results that do not depend on `form`, shared with the copies that `allowing` makes.
     """
 
     frame: Frame
