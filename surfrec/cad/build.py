@@ -95,7 +95,7 @@ def build(regions: Regions, kernel: KernelProcess, matrix: np.ndarray, unit: str
         if measured:
             valid.append((len(faults), Built(brep, back, measured)))
             orders = min(orders, _POLISHING)
-        if not faults:
+        if not (faults := faults if measured else faults or repairer.last_suspects(network)):
             break
         repairer.repair(network, faults)
     if not valid:

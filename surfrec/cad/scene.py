@@ -27,7 +27,8 @@ _NOISE_LEVELS = 8  # the least default tolerance, in noise levels
 _PEAK = 2.5  # the largest error of form over its root mean square
 _LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
 _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
-_CUT = 0.4  # of its radius: how far a rounded square edge is from the sharp one
+_CUT = 0.5  # of its least radius: how far a blurred square edge is from the sharp one
+_TAILS = 4  # the width of a blurred edge over its least radius; it fades into its faces, unlike a fillet
 _WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
 _SLIGHT, _PLAIN_CREASE = 0.2, 0.7  # radians: a fold that is no crease on a true part; one that always is
 _LEAST_TILT = 0.015  # radians
@@ -136,7 +137,7 @@ class Scene:
     @property
     def blur(self) -> float:
         """The width of the widest blend that may be an edge which the scanner rounded."""
-        return max(5 * self.stated_tolerance, 2 * self.guide.cell)
+        return max(5 * self.stated_tolerance, 2 * self.guide.cell, _TAILS * self.rounding)
 
     @cached_property
     def noise(self) -> np.ndarray:

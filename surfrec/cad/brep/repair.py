@@ -60,6 +60,11 @@ class Repairer:
             else:
                 self._free(network, spot, tries)
 
+    def last_suspects(self, network: Network) -> list[Fault]:
+        """For a solid that is invalid though each face is valid: faults of the hardest repairs."""
+        hardest = np.unique(network.face_of[self.tries == max(self.tries.max(), 1)]).tolist()
+        return [Fault("kernel", (face,)) for face in hardest if face not in self._rigid(network, [face])]
+
     def _rigid(self, network: Network, faces: list[int]) -> list[int]:
         return [face for face in faces if self._regions.is_primitive(network.labels[face])]
 
