@@ -28,6 +28,7 @@ _PEAK = 2.5  # the largest error of form over its root mean square
 _LEAST_NOISE = 6e-5  # of the diagonal: even clean points are taken to stray so far from the designer's faces
 _UNSEEN_FORM = 0.5  # of the noise: a smaller departure from a primitive is never taken for shape
 _CUT = 0.5  # of its least radius: how far a blurred square edge is from the sharp one
+_CORNER = 2.2  # the same as `_CUT`, for a corner
 _TAILS = 4  # the width of a blurred edge over its least radius; it fades into its faces, unlike a fillet
 _WAVE = 0.025  # of the diagonal: errors of form are smooth, and their slope is their size over this
 _SLIGHT, _PLAIN_CREASE = 0.2, 0.7  # radians: a fold that is no crease on a true part; one that always is
@@ -206,7 +207,9 @@ class Scene:
     def leeway(self) -> float:
         """How far a face may lie from the mesh, which rounds corners off."""
         return max(
-            min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE), 1.5 * self.guide.cell, self.rounding
+            min(6 * self.tolerance, 2 * self.tolerance + 2 * _TOLERANCE),
+            1.5 * self.guide.cell,
+            _CORNER * self.rounding,
         )
 
     @property
