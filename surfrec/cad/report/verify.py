@@ -80,7 +80,7 @@ def _missed(distances: np.ndarray, scene: Scene, hard: np.ndarray) -> np.ndarray
         if scene.measured.any()
         else True
     )
-    limit = max(scene.tolerance, 1.5 * met * scene.stated_tolerance)
+    limit = max(scene.tolerance, 1.5 * met * scene.stated_tolerance, scene.rounding)
     far = np.flatnonzero(excess > limit)
     crowds = (excess[scene.tree.nearest(scene.tree.points[far], _NEAR)[0]] > limit).sum(axis=1)
     return scene.points[far[(crowds >= _CROWD) & ~hard[scene.under[far]] | (excess[far] > scene.leeway)]]
