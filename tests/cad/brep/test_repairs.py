@@ -125,3 +125,12 @@ def test_repairs_that_change_nothing_are_given_up(regions, monkeypatch):
     with pytest.raises(NoSolidError):
         build(regions, None, np.eye(4)[:3], "mm")
     assert 1 < len(repairs) < 10
+
+
+def test_an_invalid_solid_is_blamed_on_its_repairs_or_on_nothing(regions):
+    repairer = Repairer(Charts(regions))
+    assert not repairer.last_suspects(network_of(regions))
+    repairer.repair(network_of(regions), [Fault("corner", (), regions.scene.guide.centres[:1])])
+    network = network_of(regions)
+    (fault,) = repairer.last_suspects(network)
+    assert fault.faces == (network.face_of[0],) and not regions.is_primitive(regions.labels[0])
