@@ -1,6 +1,6 @@
 """Which primitive each triangle of the mesh belongs to."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -108,12 +108,6 @@ class Regions:
         beyond = self.scene.guide.across[triangles]
         labels = np.unique(self.labels[beyond[beyond >= 0]])
         return labels[self.is_primitive(labels)]
-
-    def misses(self, labels: Iterable[int], points: np.ndarray) -> np.ndarray:
-        """The distances of some of the scene's points from the nearest of some primitives."""
-        places = self.scene.points[points]
-        gaps = [abs(self.primitives[label].offsets(places)[0]) for label in labels]
-        return np.min([np.full(len(points), np.inf), *gaps], axis=0)
 
     def settle(self) -> None:
         """Move the borders to where the primitives fit best, and give islands to their neighbours."""
