@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from surfrec._runtime.jit import native
+from surfrec._runtime.simd import less, lowest_bit, prefetch
 from surfrec._runtime.threads import in_ranges
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree
+from surfrec.geometry.around import around, chords
+from surfrec.geometry.vectors import dot, row
 
 COVER = 0.7
 """A sample stands for the neighbours within this share of its k-NN radius: about one in four is kept."""
@@ -27,6 +30,7 @@ _TOLERANCES = 6
 _TINY, _FEW_TINY = 0.5, 60
 _MANY = 3000  # a level is skipped if the next coarser one has more samples than this
 _RANGE = 1 << 16  # points are chosen in ranges of this many, which take no neighbours from each other
+_AHEAD = 48  # rows of neighbours that are fetched before they are needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,22 +154,22 @@ def _cover(
     start: int, stop: int, points: np.ndarray, normals: np.ndarray, neighbours: np.ndarray, radii: np.ndarray,
     owner: np.ndarray, chosen: np.ndarray,
 ) -> int:  # fmt: skip
-    count = 0
+    count, breadth = 0, neighbours.shape[1]
     for i in range(start, stop):
         if owner[i] >= 0:
             continue
         chosen[start + count], owner[i] = i, count
-        for rank in range(neighbours.shape[1]):
-            j, gap, agreement = np.uint32(neighbours[i, rank]), np.float32(0), np.float32(0)
-            for axis in range(3):
-                gap += (points[j, axis] - points[i, axis]) * (points[j, axis] - points[i, axis])
-            if gap > radii[i] * radii[i]:
-                break
-            for axis in range(3 if len(normals) else 0):
-                agreement += normals[j, axis] * normals[i, axis]
-            # The far side of a thin wall needs samples of its own.
-            if start <= j < stop:
-                owner[j] = count if (owner[j] < 0) & (agreement > -0.2) else owner[j]
+        for ahead in range(_AHEAD, _AHEAD + 4):  # about one row in four is read, in no pattern
+            prefetch(neighbours, (i + ahead) * breadth)
+        chord = chords(points, neighbours, i)
+        beyond = less(radii[i] * radii[i], dot(chord, chord)) | 1 << breadth
+        taken = (beyond & -beyond) - 1
+        if len(normals):  # the far side of a thin wall needs samples of its own
+            taken &= less(-0.2, dot(around(normals, neighbours, i), row(normals, i)))
+        while taken:
+            j, taken = neighbours[i, lowest_bit(taken)], taken & taken - 1
+            j = np.uint32(j if start <= j < stop else i)
+            owner[j] = min(np.uint32(owner[j]), count)  # -1 is the greatest unsigned number
         count += 1
     return count
 

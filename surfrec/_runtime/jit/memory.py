@@ -60,6 +60,20 @@ def store(typing: Any, target: Any, index: Any, value: Any) -> Any:
     return (types.none(target, types.intp, value), lower) if usable else None
 
 
+@intrinsic
+def prefetch(typing: Any, source: Any, index: Any) -> Any:
+    """Start to bring flat position `index` of an array into the cache. It may lie outside the array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, INDEX, INDEX, INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # data, to read, into every level
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp), lower
+
+
 def _packing(module: Any) -> Any:
     """A table: for each set of eight lanes, their numbers in order."""
     if "packing" not in module.globals:

@@ -18,6 +18,7 @@ from surfrec._runtime.simd import (
     less,
     load,
     lowest_bit,
+    rough_order,
 )
 from surfrec.geometry.search.blocks import (
     BLOCK,
@@ -37,6 +38,8 @@ GUESSED = range(8, 49)
 
 _MOST = 64  # the most candidates that one query may collect
 _ROOM = _MOST + WIDTH  # places for one query's candidates, as they are appended sixteen at a time
+_SORTED = 2 * WIDTH  # the most candidates that `rough_order` takes
+_RANKED_ROWS = _SORTED + _MOST // WIDTH  # for its result, and then for `_rank`'s
 _SPARE = 8  # a guess aims at this many more candidates than are wanted: about two standard deviations
 _CROWDED = 0.3  # a squared radius that held too many candidates is multiplied by this
 _RECENT = 64  # a block's radius is guessed from this many queries before it
@@ -84,7 +87,7 @@ def search_guessed(
     """
     (bounds, gaps, numbers), (indices, knn_radius) = guesses, found
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
-    sizes, ranked = buffer(WIDTH, np.int32), buffer(4, np.int32)
+    sizes, ranked = buffer(WIDTH, np.int32), buffer(_RANKED_ROWS, np.int32)
     wanted, left = indices.shape[1], 0
     aim = np.float32(wanted + _SPARE)
     guess = np.float32(radius * radius) * aim / wanted
@@ -97,21 +100,23 @@ def search_guessed(
             sizes[at] = 0
         begin(block, count, stack)
         _collect(points, tree, stack, block, sizes, guesses)
-        recent = np.float32(0)
+        recent, unsure = np.float32(0), 0
         for at in range(count):
-            query, size = np.uint32(pending[first + at]), sizes[at]
+            if at % WIDTH == 0:
+                unsure = rough_order(gaps, at * _ROOM, _ROOM, load(sizes, at), ranked)
+            query, size, own, ranks = np.uint32(pending[first + at]), sizes[at], at * _ROOM, at % WIDTH * _SORTED
             better = bounds[first + at] * np.float32(_CROWDED if size > _MOST else aim / max(size, 3))
             recent += better * (at >= count - _RECENT)
             if not wanted <= size <= _MOST:
                 pending[left], bounds[left], left = query, better, left + 1
                 continue
-            if size <= 2 * WIDTH:  # as nearly always; each call is compiled for its own number of rows
-                _rank(gaps, at * _ROOM, size, 2, ranked)
-            else:
-                _rank(gaps, at * _ROOM, size, _MOST // WIDTH, ranked)
+            if size > _SORTED:  # each call is compiled for its own number of rows
+                ranks = _rank(gaps, own, size, _MOST // WIDTH, ranked)
+            elif unsure >> at % WIDTH & 1:
+                ranks = _rank(gaps, own, size, _SORTED // WIDTH, ranked)
             for rank in range(wanted):
-                indices[query, np.uint64(rank)] = numbers[np.uint32(ranked[rank])]
-            knn_radius[query] = np.sqrt(gaps[np.uint32(ranked[wanted - 1])])
+                indices[query, np.uint64(rank)] = numbers[np.uint32(own + ranked[ranks + rank])]
+            knn_radius[query] = np.sqrt(gaps[np.uint32(own + ranked[ranks + wanted - 1])])
         guess = recent / np.float32(_RECENT)
     return left
 
@@ -149,15 +154,16 @@ def _collect(points: np.ndarray, tree: BoxTree, stack: Any, block: Any, sizes: A
 
 
 @inlined
-def _rank(gaps: np.ndarray, first: int, size: int, rows: int, ranked: Any) -> None:
+def _rank(gaps: np.ndarray, first: int, size: int, rows: int, ranked: Any) -> int:
     """Put the positions of `size` gaps, in `rows` of sixteen, into `ranked` from the least up.
 
-    Ties keep their order.
+    Positions count from `first`, and ties keep their order. Returns where they begin in `ranked`.
     """
-    held, earlier = ~(-2 << size - 1), 0
+    held, earlier, start = ~(-2 << size - 1), 0, _SORTED * WIDTH
     for at in range(np.uint64(first), np.uint64(first + size)):
         under = over = 0
         for lane in range(0, rows * WIDTH, WIDTH):
             others = load(gaps, first + lane)
             under, over = under | less(others, gaps[at]) << lane, over | less(gaps[at], others) << lane
-        ranked[count_bits(under & held | earlier & ~over)], earlier = at, 2 * earlier + 1
+        ranked[start + count_bits(under & held | earlier & ~over)], earlier = at - first, 2 * earlier + 1
+    return start

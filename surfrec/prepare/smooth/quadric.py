@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined
-from surfrec._runtime.simd import load, most, root
+from surfrec._runtime.simd import WIDTH, load, most, root, store, totals
 
 POSITION, NORMAL, TILT, VARIANCE, NOISE, ROWS = 0, 3, 6, 7, 8, 9
 """The table's rows. TILT is the variance of the normal's direction, and VARIANCE that of the position along
@@ -24,6 +24,9 @@ coefficients; its radius; its squared bias; and the variance that noise leaves i
 TURN = 0.45
 """The squared angle, about 38 degrees, between the normals of a point and a patch that halves its weight."""
 
+ROBUST = 6.0
+"""The squared residual, in variances, that halves a point's weight in a fit."""
+
 
 @inlined
 def vector(table: np.ndarray, row: int, first: int) -> tuple[Any, Any, Any]:
@@ -34,6 +37,19 @@ def vector(table: np.ndarray, row: int, first: int) -> tuple[Any, Any, Any]:
 @inlined
 def scalar(table: np.ndarray, row: int, first: int) -> Any:
     return load(table, row * table.shape[1] + first)
+
+
+@inlined
+def keep_sums(sums: Any, lane: int, first: int, values: Any) -> None:
+    """Keep the partial sums of the patch in one lane, as its quantities from `first` on."""
+    for k in range(len(values)):
+        store(sums, ((first + k) * WIDTH + lane) * WIDTH, values[k])
+
+
+@inlined
+def summed(sums: Any, quantity: int) -> Any:
+    """One quantity that `keep_sums` kept, for sixteen patches."""
+    return totals(sums, quantity * WIDTH * WIDTH)
 
 
 @inlined

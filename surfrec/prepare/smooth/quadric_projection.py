@@ -39,10 +39,14 @@ _REACH = np.float32(1.2)  # radii from a patch's centre, beyond which its points
 _COVER, _MASS, _ERRORS, _HEIGHT, _NORMAL, _SUMS = 0, 1, 2, 5, 8, 11
 _ALL_SUMS = _SUMS * WIDTH
 
+# A *pair* is a patch and a packet of points that it may cover. They are listed, and added a batch at a time.
+_LEAF, _BATCH, _WORK = 16, 48, 5  # patches in a leaf; pairs in a batch; values kept for each
+_PAIR_ROWS, _WORK_ROWS = _BATCH // WIDTH + _LEAF, _BATCH * _WORK
+
 
 def project(table: np.ndarray, patches: np.ndarray, signed: bool) -> None:
     """Update the table's positions, normals and their variances in place."""
-    tree = box_tree(np.ascontiguousarray(patches[:, :3]), radii=patches[:, RADIUS] * _REACH, leaf=4)
+    tree = box_tree(np.ascontiguousarray(patches[:, :3]), radii=patches[:, RADIUS] * _REACH, leaf=_LEAF)
     in_ranges(_project, table.shape[1] - WIDTH, table, *tree, patches, signed)
 
 
@@ -52,9 +56,9 @@ def _project(
     patches: np.ndarray, signed: bool,
 ) -> None:  # fmt: skip
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
-    sums = buffer(_ALL_SUMS, np.float32)
+    sums, pairs, work = buffer(_ALL_SUMS, np.float32), buffer(_PAIR_ROWS, np.int64), buffer(_WORK_ROWS, np.float32)
     for first in range(start, stop, BLOCK):
-        count = min(BLOCK, stop - first)
+        count, listed = min(BLOCK, stop - first), 0
         for at in range(0, count, WIDTH):
             for axis in range(3):
                 store(block, axis * BLOCK + at, scalar(table, POSITION + axis, first + at))
@@ -62,16 +66,18 @@ def _project(
             for column in range(_SUMS):
                 store(sums, at * _SUMS + column * WIDTH, 0)
         begin(block, count, stack)
-        while True:
+        packets = 1
+        while packets:
             leaf, packets = next_leaf(boxes, links, stack, block)
-            if not packets:
-                break
-            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
+            for slot in range(links[leaf, 0], links[leaf + 1, 0] if packets else 0):
                 patch = patches[np.uint32(order[slot])]
                 near = packets & packets_near(block, (patch[0], patch[1], patch[2]), _REACH * patch[RADIUS])
                 while near:
-                    at, near = lowest_bit(near) * WIDTH, near & near - 1
-                    _add_patch(table, first + at, patch, signed, sums, at * _SUMS)
+                    pairs[listed] = order[slot] * BLOCK + lowest_bit(near) * WIDTH
+                    listed, near = listed + 1, near & near - 1
+            for done in range(0, listed if listed > _BATCH or not packets else 0, _BATCH):
+                _add_pairs(table, first, patches, signed, pairs, done, min(done + _BATCH, listed), work, sums)
+            listed *= listed <= _BATCH
         for at in range(0, count, WIDTH):
             _move(table, first + at, sums, at * _SUMS)
 
@@ -88,17 +94,63 @@ def _summed(sums: Any, at: int, column: int) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def _add_patch(table: np.ndarray, first: int, patch: np.ndarray, signed: bool, sums: Any, at: int) -> None:
-    """Add what a patch says of the sixteen points from `first` to their sums, which begin `at`."""
-    u, v, e, w = local(patch, vector(table, POSITION, first))
-    w = if_less(abs(e), patch[RADIUS], w, 0)
-    if not less(0, w):
-        return
-    n, variance = vector(table, NORMAL, first), scalar(table, VARIANCE, first)
-    x, y, z, cosine = normal(patch, u, v)
-    e *= cosine
-    w *= likeness(turn(n[0] * x + n[1] * y + n[2] * z, signed), scalar(table, TILT, first) + TURN)
-    w *= likeness(e * e, _ROBUST * (variance + patch[BIAS]))
+def _pair(patches: np.ndarray, pair: int) -> tuple[np.ndarray, int]:
+    """A pair's patch, and the place of its packet in the block."""
+    return patches[np.uint64(pair) // np.uint64(BLOCK)], pair & BLOCK - 1
+
+
+@inlined
+def _put(work: Any, slot: int, values: Any) -> None:
+    for k in range(len(values)):
+        store(work, (slot * _WORK + k) * WIDTH, values[k])
+
+
+@inlined
+def _got(work: Any, slot: int) -> Any:
+    at = slot * _WORK * WIDTH
+    return load(work, at), load(work, at + WIDTH), load(work, at + 2 * WIDTH), load(work, at + 3 * WIDTH), load(work, at + 4 * WIDTH)
+
+
+@inlined
+def _add_pairs(
+    table: np.ndarray, first: int, patches: np.ndarray, signed: bool, pairs: Any, start: int, stop: int,
+    work: Any, sums: Any,
+) -> None:  # fmt: skip
+    """For some pairs, add what the patch says of the packet to its sums. The block begins at `first`.
+
+    Each step is a short loop of its own, so that the processor can work on several pairs at a time.
+    """
+    covering = 0  # a bit for each slot of `work` whose patch does cover some point
+    for entry in range(start, stop):
+        patch, at = _pair(patches, pairs[entry])
+        u, v, e, w = local(patch, vector(table, POSITION, first + at))
+        w = if_less(abs(e), patch[RADIUS], w, 0)
+        _put(work, entry - start, (w, e, u, v))
+        covering |= (less(0, w) != 0) << entry - start
+    left = covering
+    while left:
+        slot, left = lowest_bit(left), left & left - 1
+        (patch, at), (w, e, u, v, _) = _pair(patches, pairs[start + slot]), _got(work, slot)
+        x, y, z, cosine = normal(patch, u, v)
+        _put(work, slot, (w, e * cosine, x, y, z))
+    left = covering
+    while left:
+        slot, left = lowest_bit(left), left & left - 1
+        (patch, at), (w, e, x, y, z) = _pair(patches, pairs[start + slot]), _got(work, slot)
+        n, tilt = vector(table, NORMAL, first + at), scalar(table, TILT, first + at)
+        w *= likeness(turn(n[0] * x + n[1] * y + n[2] * z, signed), tilt + TURN)
+        w *= likeness(e * e, _ROBUST * (scalar(table, VARIANCE, first + at) + patch[BIAS]))
+        _put(work, slot, (w,))
+    while covering:
+        slot, covering = lowest_bit(covering), covering & covering - 1
+        patch, at = _pair(patches, pairs[start + slot])
+        _add_patch(table, first + at, patch, _got(work, slot), sums, at * _SUMS)
+
+
+@inlined
+def _add_patch(table: np.ndarray, first: int, patch: np.ndarray, says: Any, sums: Any, at: int) -> None:
+    """Add a patch's weight, height and normal at the sixteen points from `first` to their sums, from `at`."""
+    (w, e, x, y, z), n, variance = says, vector(table, NORMAL, first), scalar(table, VARIANCE, first)
     _added(sums, at, _COVER, w)
     trust = variance / (_EVEN_TRUST * variance + (patch[BIAS] + patch[FIT_VARIANCE]))
     w *= trust * trust
