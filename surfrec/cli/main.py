@@ -7,27 +7,24 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 from surfrec._runtime.files import expanded
 from surfrec._runtime.heap import keep_freed_memory
 from surfrec._version import __version__
-from surfrec.cli import check, compare, compiling, reconstruct, register, view
 from surfrec.cli.streams import guard_streams
 from surfrec.errors import SurfrecError
 
+# Each command's purpose, its module, and there the functions that add its arguments and that run it.
 _COMMANDS = {
-    "fit": (
-        "fit a surface to point clouds and write its mesh",
-        reconstruct.add_fit_arguments,
-        reconstruct.fit,
-    ),
-    "mesh": ("mesh a saved model again, without refitting", reconstruct.add_mesh_arguments, reconstruct.mesh),
-    "register": ("bring raw scans into one frame, and merge them", register.add_arguments, register.run),
-    "compare": ("measure a scan against its design or an earlier scan", compare.add_arguments, compare.run),
-    "view": ("show a model or a cloud's fit, with its error and slices", view.add_arguments, view.run),
-    "check": ("say whether CAD or a slicer will take a mesh file", check.add_arguments, check.run),
-    "compile": ("compile every step now, so that no later run waits", compiling.add_arguments, compiling.run),
+    "fit": ("fit a surface to point clouds and write its mesh", "reconstruct", "add_fit_arguments", "fit"),
+    "mesh": ("mesh a saved model again, without refitting", "reconstruct", "add_mesh_arguments", "mesh"),
+    "register": ("bring raw scans into one frame, and merge them", "register", "add_arguments", "run"),
+    "compare": ("measure a scan against its design or an earlier scan", "compare", "add_arguments", "run"),
+    "view": ("show a model or a cloud's fit, with its error and slices", "view", "add_arguments", "run"),
+    "check": ("say whether CAD or a slicer will take a mesh file", "check", "add_arguments", "run"),
+    "compile": ("compile every step now, so that no later run waits", "compiling", "add_arguments", "run"),
 }
 
 
@@ -40,7 +37,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"surfrec: error: {message} (see {self.prog} --help)\n")
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(only: str | None = None) -> argparse.ArgumentParser:
+    """The parser of every command; or, to start sooner, of the `only` one that is wanted."""
     top = _Parser(
         prog="surfrec",
         description="Turn a 3D point cloud into a mesh you can measure, print or take into CAD.",
@@ -48,16 +46,19 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"surfrec {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND")
-    for name, (purpose, add_arguments, command) in _COMMANDS.items():
+    for name in [only] if only in _COMMANDS else _COMMANDS:
+        purpose, home, add_arguments, command = _COMMANDS[name]
+        module = import_module(f"surfrec.cli.{home}")
         sub = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
-        add_arguments(sub)
-        sub.set_defaults(command=command)
+        getattr(module, add_arguments)(sub)
+        sub.set_defaults(command=getattr(module, command))
     return top
 
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    top = parser()
+    words = sys.argv[1:] if words is None else words
+    top = parser(next(iter(words), None))
     arguments = top.parse_args(words)
     if "command" not in arguments:
         top.print_help(sys.stderr)

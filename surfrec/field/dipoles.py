@@ -35,7 +35,8 @@ class Dipoles:
     ) -> None:
         self._tree, self._pieces = tree or box_tree(points, leaf=_LEAF), _Pieces(points, moments, areas)
         self._groups = np.zeros((len(self._tree.boxes), 18), np.float32)
-        _summarise(self._tree, self._pieces, self._groups)
+        in_ranges(_summarise_leaves, len(self._groups), self._tree, self._pieces, self._groups, step=4096)
+        _summarise(self._tree, self._groups)
 
     def winding(self, points: np.ndarray) -> np.ndarray:
         """The generalised winding number at float32 points: 1 inside a closed surface, 0 outside."""
@@ -48,7 +49,7 @@ class Dipoles:
     def _sum(self, points: np.ndarray, height: bool) -> np.ndarray:
         result = np.empty(len(points), np.float32)
         in_ranges(
-            _sum, len(points), self._tree, self._pieces, self._groups, points, height, result, step=1024
+            _sum, len(points), self._tree, self._pieces, self._groups, points, height, result, step=512 if len(points) < 1 << 14 else 2048
         )
         return result
 
@@ -72,21 +73,28 @@ def _summarise_leaf(
 
 
 @native
-def _summarise(tree: BoxTree, pieces: _Pieces, groups: np.ndarray) -> None:
-    """Fill in the (nodes, 18) `groups`, which stand for each node's pieces when seen from afar.
+def _summarise_leaves(start: int, stop: int, tree: BoxTree, pieces: _Pieces, groups: np.ndarray) -> None:
+    (_, links, order), (points, moments, areas) = tree, pieces
+    for node in range(start, stop):
+        if links[node, 1] == node + 1:
+            _summarise_leaf(order[links[node, 0] : links[node + 1, 0]], points, moments, areas, groups[node])
+
+
+@native
+def _summarise(tree: BoxTree, groups: np.ndarray) -> None:
+    """Fill in the rest of the (nodes, 18) `groups`, which stand for each node's pieces when seen from afar.
 
     The columns are the centroid (3), the moment (3), the area, the softening, the squared distance within
     which the node is opened, and the 3 x 3 sum of moment times offset. That last term is all that is left of
     the two sides of a thin wall, whose moments cancel.
     """
-    (boxes, links, order), (points, moments, areas) = tree, pieces
+    boxes, links, _ = tree
     for node in range(len(boxes) - 1, -1, -1):
         size = 0.0
         for axis in range(3):
             size += (boxes[node, 3 + axis] - boxes[node, axis]) ** 2
         groups[node, 8] = 1.4 * size
         if links[node, 1] == node + 1:
-            _summarise_leaf(order[links[node, 0] : links[node + 1, 0]], points, moments, areas, groups[node])
             continue
         left, right = node + 1, links[node + 1, 1]
         groups[node, 6] = groups[left, 6] + groups[right, 6]

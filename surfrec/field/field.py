@@ -85,11 +85,9 @@ class Field:
         residuals[:, 0] = -self(samples.points)
         (members, radii), used = patches(), None
         if tolerance is not None:
-            needed = np.append(abs(residuals[:, 0]) > tolerance, False).take(members).any(axis=1)
-            members, radii = members[needed], radii[needed]
-            listed = np.zeros(len(wanted), bool)
-            listed[members] = True
-            used = np.flatnonzero(listed)
+            needed, listed = np.empty(len(members), bool), np.zeros(len(wanted), bool)
+            in_ranges(_needed, len(members), members, abs(residuals[:, 0]) > tolerance, needed, listed)
+            members, radii, used = members.compress(needed, axis=0), radii.compress(needed), np.flatnonzero(listed)
 
         def off_surface(start: int, stop: int) -> None:
             rows = slice(start, stop) if used is None else used[start:stop]
@@ -123,6 +121,20 @@ def _patches(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     if missing := MEMBERS - members.shape[1]:
         members = np.pad(members, ((0, 0), (0, missing)), constant_values=-1)
     return members, np.float32(_RADIUS) * samples.knn_radius[centres]
+
+
+@native
+def _needed(
+    start: int, stop: int, members: np.ndarray, missed: np.ndarray, needed: np.ndarray, listed: np.ndarray
+) -> None:
+    """Mark as `needed` the patches that have a sample which is `missed`, and all their samples as `listed`."""
+    for patch in range(start, stop):
+        some = False
+        for sample in members[patch]:
+            some |= missed[sample] & (sample >= 0)
+        needed[patch] = some
+        for sample in members[patch, : MEMBERS * some]:
+            listed[sample] = True
 
 
 def off_surface_constraints(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec._runtime.simd import less, lowest_bit, prefetch
+from surfrec._runtime.simd import less, prefetch
 from surfrec._runtime.threads import in_ranges
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree
@@ -15,6 +15,9 @@ from surfrec.geometry.vectors import dot, row
 
 COVER = 0.7
 """A sample stands for the neighbours within this share of its k-NN radius: about one in four is kept."""
+
+COVER_RANGE = 1 << 16
+"""`cover` chooses points in ranges of this many, which take no neighbours from each other."""
 
 COARSEST = 6500
 """Thinning stops at this many samples, which the base can take over from."""
@@ -29,7 +32,6 @@ _TOLERANCES = 6
 # Levels are added while over `_FEW_TINY` samples have a k-NN radius under `_TINY` of the coarsest spacing.
 _TINY, _FEW_TINY = 0.5, 60
 _MANY = 3000  # a level is skipped if the next coarser one has more samples than this
-_RANGE = 1 << 16  # points are chosen in ranges of this many, which take no neighbours from each other
 _AHEAD = 48  # rows of neighbours that are fetched before they are needed
 
 
@@ -113,10 +115,10 @@ def cover(
     """
     owner, chosen = np.full(len(points), -1, np.int32), np.empty(len(points), np.int32)
     normals = points[:0] if normals is None else normals
-    counts = in_ranges(_cover, len(points), points, normals, neighbours, radii, owner, chosen, step=_RANGE)
-    starts = range(0, len(points), _RANGE)
+    counts = in_ranges(_cover, len(points), points, normals, neighbours, radii, owner, chosen, step=COVER_RANGE)
+    starts = range(0, len(points), COVER_RANGE)
     for start, before in zip(starts, np.cumsum([0, *counts]).tolist(), strict=False):
-        owner[start : start + _RANGE] += before
+        owner[start : start + COVER_RANGE] += before
     return np.concatenate(
         [chosen[start : start + count] for start, count in zip(starts, counts, strict=True)]
     ), owner
@@ -166,10 +168,9 @@ def _cover(
         taken = (beyond & -beyond) - 1
         if len(normals):  # the far side of a thin wall needs samples of its own
             taken &= less(-0.2, dot(around(normals, neighbours, i), row(normals, i)))
-        while taken:
-            j, taken = neighbours[i, lowest_bit(taken)], taken & taken - 1
-            j = np.uint32(j if start <= j < stop else i)
-            owner[j] = min(np.uint32(owner[j]), count)  # -1 is the greatest unsigned number
+        for rank in range(breadth):  # without a branch: an owner of -1 is the greatest unsigned number
+            j = np.uint32(neighbours[i, rank] if start <= neighbours[i, rank] < stop else i)
+            owner[j] = min(np.uint32(owner[j]), np.uint32(count | (taken >> rank & 1) - 1))
         count += 1
     return count
 

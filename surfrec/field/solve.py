@@ -6,7 +6,7 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, load, most, root, store
-from surfrec._runtime.threads import in_ranges
+from surfrec._runtime.threads import in_ranges, meanwhile
 from surfrec.field.level import STEPS, Level
 from surfrec.field.polynomial import kernel_polynomial, phi
 
@@ -56,8 +56,11 @@ def solve_level(
     coefficients = np.empty((len(members), 3, MEMBERS), np.float32)
     polynomial, unit = kernel_polynomial(kernel), 1 / (support * STEPS)
     systems = _Systems(constraints, residuals, members, radii, polynomial, unit, ridge, nugget)
-    in_ranges(_solve, len(members), systems, sites, coefficients, step=1024)
-    return Level(kernel, support, constraints[members[:, 0], 0], radii, sites, coefficients)
+    level = Level(kernel, support, constraints[members[:, 0], 0], radii, sites, coefficients)
+    indexing = meanwhile(lambda: len(radii) and level.tree)  # which the first evaluation would wait for
+    in_ranges(_solve, len(members), systems, sites, coefficients, step=512)
+    indexing()
+    return level
 
 
 @inlined

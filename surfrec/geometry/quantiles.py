@@ -5,12 +5,20 @@ import numpy as np
 
 def quantile(values: np.ndarray, share: float, *, among: int = 50_000) -> float:
     """The value that `share` of the (n,) values are below, judged from about `among` of them."""
-    # The 1e-9 takes the higher value where the share falls exactly between two.
-    return float(np.quantile(probes(values, among), share + 1e-9, method="inverted_cdf"))
+    # np.quantile takes ten times as long. It also imports numpy.ma, as np.median does, which slows start-up.
+    few = probes(values, among)
+    rank = min(int((share + 1e-9) * len(few)), len(few) - 1)  # the higher of two, if the share is between
+    return float(np.partition(few, rank)[rank])
 
 
 def median(values: np.ndarray) -> float:
     return quantile(values, 0.5)
+
+
+def medians(rows: np.ndarray) -> np.ndarray:
+    """(n,) the median of each of (n, k) rows."""
+    ordered = np.sort(rows, axis=1)
+    return (ordered[:, (rows.shape[1] - 1) // 2] + ordered[:, rows.shape[1] // 2]) / 2
 
 
 def probes(rows: np.ndarray, count: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from surfrec.geometry.single_triangles import normal_of, triangle_at
 from surfrec.geometry.vectors import row
 
 _STEP = 1 << 16
+_WORDS = (np.float32, np.int32)
 
 
 def _plain(*tables: np.ndarray) -> bool:
@@ -49,11 +50,17 @@ def corner_angles(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """`table[index]` on all threads, for indices from 0 that are known to be in range."""
+    """`table[index]` on all threads, for indices from 0 that are known to be in range.
+
+    An int32 index into an (n,) table of int32 or float32 may be negative too.
+    """
     result = np.empty((*index.shape, *table.shape[1:]), table.dtype)
     if _plain(table) and index.ndim == 1:  # NumPy calls memmove for each row
         rows = np.ascontiguousarray(index, np.int32)
         in_ranges(_take, len(index), np.ascontiguousarray(table), rows, result, step=_STEP)
+        return result
+    if table.ndim == 1 and table.dtype in _WORDS and index.dtype == np.int32:  # NumPy would widen the indices
+        in_ranges(_take_words, index.size, table.view(np.int32), index.ravel(), result.view(np.int32).ravel(), step=_STEP)
         return result
 
     def take(start: int, stop: int) -> None:
@@ -61,6 +68,13 @@ def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
 
     in_ranges(take, len(index), step=_STEP)
     return result
+
+
+def positions_in(items: np.ndarray, count: int) -> np.ndarray:
+    """(count,) int32: the last position of each number among the (k,) `items`, or -1. Those may be -1 too."""
+    positions = np.full(count, -1, np.int32)
+    _place(items.astype(np.int32, copy=False), positions)
+    return positions
 
 
 def sum_by(group: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
@@ -90,6 +104,19 @@ def _take(start: int, stop: int, table: np.ndarray, index: np.ndarray, result: n
     for i in range(np.uint64(start), np.uint64(stop)):
         at = np.uint32(index[i])
         result[i, 0], result[i, 1], result[i, 2] = table[at, 0], table[at, 1], table[at, 2]
+
+
+@native
+def _take_words(start: int, stop: int, table: np.ndarray, index: np.ndarray, result: np.ndarray) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        result[i] = table[index[i]]
+
+
+@native
+def _place(items: np.ndarray, positions: np.ndarray) -> None:
+    for i in range(len(items)):
+        if items[i] >= 0:
+            positions[np.uint32(items[i])] = i
 
 
 @native

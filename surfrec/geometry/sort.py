@@ -4,7 +4,7 @@ NumPy's vectorised sort takes five times as long on some processors, and never u
 """
 
 from functools import reduce
-from itertools import pairwise
+from itertools import groupby, pairwise
 from operator import or_
 from typing import NamedTuple
 
@@ -19,6 +19,13 @@ _BUCKETS = 1 << _DIGIT
 _SHORT = 24
 # A span of over `_SHARED` keys and one in `_PARTS` of all is split by all threads, each a `_RANGE` at a time.
 _SHARED, _PARTS, _RANGE = 1 << 15, 12, 1 << 15
+_TASK = 1 << 13  # shorter spans are sorted together, about this many keys at a time
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """`np.unique` for integers from 0 up. That one is slower, and imports numpy.ma, which slows start-up."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.diff(ordered, prepend=-1) != 0]
 
 
 class _Rows(NamedTuple):
@@ -44,10 +51,13 @@ def sort_keys(keys: np.ndarray) -> np.ndarray:
         else:
             short.append((start, stop))
 
-    def sort(span: tuple[int, int]) -> None:
-        _sort(*span, rows, np.empty((12 * _BUCKETS, 2), np.int64))
+    def sort(spans: list[tuple[int, int]]) -> None:
+        pending = np.empty((len(spans) + 12 * _BUCKETS, 2), np.int64)
+        pending[: len(spans)] = spans
+        _sort(len(spans), rows, pending)
 
-    parallel_map(sort, short, cost=lambda span: span[1] - span[0])
+    tasks = [list(spans) for _, spans in groupby(short, lambda span: span[1] // _TASK)]
+    parallel_map(sort, tasks, cost=lambda spans: sum(stop - start for start, stop in spans))
     return order
 
 
@@ -112,11 +122,13 @@ def _copy_back(start: int, stop: int, rows: _Rows) -> None:
 
 
 @native
-def _sort(start: int, stop: int, rows: _Rows, pending: np.ndarray) -> None:
-    """Sort a span. `pending` is room for the starts and stops of the buckets that wait."""
+def _sort(count: int, rows: _Rows, pending: np.ndarray) -> None:
+    """Sort the spans whose starts and stops are the first `count` rows of `pending`. It has room for more."""
     keys, order, spare_keys, spare_order = rows
-    ends, count = buffer(32, np.int32), 0
-    while True:
+    ends = buffer(32, np.int32)
+    while count:
+        count -= 1
+        start, stop = pending[count, 0], pending[count, 1]
         if stop - start <= _SHORT:
             for i in range(start + 1, stop):
                 key, item, slot = keys[i], order[i], np.uint64(i)
@@ -145,7 +157,3 @@ def _sort(start: int, stop: int, rows: _Rows, pending: np.ndarray) -> None:
                 spare_keys[np.uint32(ends[bucket])], spare_order[np.uint32(ends[bucket])] = keys[i], order[i]
                 ends[bucket] += 1
             _copy_back(start, stop, rows)
-        if count == 0:
-            return
-        count -= 1
-        start, stop = pending[count, 0], pending[count, 1]

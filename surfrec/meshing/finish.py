@@ -11,6 +11,7 @@ from surfrec.errors import SurfrecError
 from surfrec.geometry import PointTree
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.mesh import MeshData
+from surfrec.geometry.quantiles import median
 from surfrec.geometry.rows import taken
 from surfrec.meshing.attributes.colors import mixed_colors
 from surfrec.meshing.inputs import InputPoints
@@ -34,8 +35,9 @@ class Distance:
 
     @classmethod
     def of(cls, distances: np.ndarray, scale: float) -> "Distance":
+        rank = int(0.95 * (len(distances) - 1))
         mean, square = distances.mean(dtype=np.float64), np.square(distances, dtype=np.float64).mean()
-        figures = (mean, np.sqrt(square), np.quantile(distances, 0.95, method="lower"), distances.max())
+        figures = (mean, np.sqrt(square), np.partition(distances, rank)[rank], distances.max())
         return cls(*(scale * float(figure) for figure in figures))
 
 
@@ -98,7 +100,7 @@ def nearest_inputs(
     Returns `near`, each vertex's (n,) nearest point; `gaps`, the (n,) distances to those in their own k-NN
     radii; and (n, 3) uint8 colours, or None.
     """
-    near, gaps = (tree := tree or PointTree(inputs.points)).nearest(vertices, 1)
+    near, gaps = (tree := tree or PointTree(inputs.points)).nearest(vertices, 1, close=median(inputs.knn_radius))
     gaps /= taken(inputs.knn_radius, near[:, 0])
     return near[:, 0], gaps, None if inputs.colors is None else mixed_colors(vertices, tree, inputs.colors)
 

@@ -11,6 +11,7 @@ from surfrec.check import label_parts
 from surfrec.geometry import PointTree
 from surfrec.geometry.rows import taken
 from surfrec.geometry.search.triangles import TriangleTree
+from surfrec.geometry.sort import distinct
 from surfrec.meshing.attributes.colors import mixed_colors
 from surfrec.meshing.collapse.coarsen import budgets_of, coarsen, coarsen_within
 from surfrec.meshing.contour.brick import Piece
@@ -92,7 +93,7 @@ def refine(
     part, count = parts
     if count == 1:
         return mesh
-    supporters = np.bincount(own := part[mesh.nearest_vertex[:used]], minlength=count)
+    supporters = np.bincount(own := taken(part, mesh.nearest_vertex[:used]), minlength=count)
     if style.closed:  # in an open scan, a few samples may be all that was seen of a far wall
         supporters = _merged_once(supporters, part, own, measured[:used], tree, samples)
     return _without_unsupported(mesh, part, supporters, measured)
@@ -171,7 +172,7 @@ def _parts_and_handles(
 def _corners(faces: np.ndarray, chosen: np.ndarray, preferred: np.ndarray) -> np.ndarray:
     """One vertex of each of the (k,) `chosen` faces: one in the (n,) mask `preferred`, if it has any."""
     if not preferred.any():
-        return faces[:, 0].take(chosen)
+        return taken(np.ascontiguousarray(faces[:, 0]), chosen)
     return faces[chosen, preferred[faces[chosen]].argmax(axis=1)]
 
 
@@ -205,7 +206,7 @@ def _merged_once(
     """
     small = (supporters >= FEWEST_SUPPORTERS) & (supporters < min(_MANY_POINTS, supporters.max()))
     if small.any():
-        near = samples.surfels.points[np.unique(samples.tree.nearest(points[small[piece]], 1)[0])]
+        near = samples.surfels.points[distinct(samples.tree.nearest(points[small[piece]], 1)[0])]
         owners = part[tree.faces[tree.nearest(near)[1], 0]]
         supporters[small] = np.bincount(owners, minlength=len(small))[small]
     return supporters

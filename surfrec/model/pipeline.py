@@ -16,6 +16,7 @@ from surfrec.geometry.attributes import kinds_of
 from surfrec.geometry.cloud import Cloud, InputMesh, input_mesh_of
 from surfrec.geometry.frame import Frame
 from surfrec.geometry.quantiles import median, quantile
+from surfrec.geometry.rows import taken
 from surfrec.info import FitInfo
 from surfrec.meshing.attributes.carry import shaded
 from surfrec.meshing.attributes.colors import color_cells
@@ -130,8 +131,9 @@ def inputs_of(scan: Scan, prepared: Prepared) -> tuple[InputPoints, np.ndarray]:
         points, knn_radius, deviations = samples.points, samples.knn_radius, samples.deviations
     else:
         points = scan.points.compress(kept, axis=0)
+        own = sample_of[kept]
         knn_radius, deviations, creased = (
-            rows.take(sample_of[kept]) for rows in (samples.knn_radius, samples.deviations, creased)
+            taken(rows, own) for rows in (samples.knn_radius, samples.deviations, creased)
         )
     return InputPoints(points, knn_radius, colors, deviations, creased, labels, scalars), outliers
 
@@ -182,7 +184,8 @@ def add_levels(field: Field, levels: list[Samples], info: FitInfo, points: np.nd
     total, done = sum(len(samples.points) for samples in levels), 0
     # Half of a tolerance is left for the triangles, which cut across the surface.
     tolerance, noisy = info.tolerance and info.tolerance / scale / 2, info.noise > _NOISY * info.spacing
-    checks = points[np.arange(len(points)) // WIDTH % max(1, len(points) // _CHECKS) == 0]
+    rows = np.arange(0, len(points), WIDTH * max(1, len(points) // _CHECKS))[:, None] + np.arange(WIDTH)
+    checks = points[rows[rows < len(points)]]
     while levels:
         samples = levels.pop()
         # What the finest level would add to smoothed points is mostly the noise that is left in them.

@@ -13,7 +13,7 @@ from surfrec.field.dipoles import Dipoles
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree, spatial_order
 from surfrec.geometry.around import groups
-from surfrec.geometry.rows import dot, sum_by, taken, unit
+from surfrec.geometry.rows import dot, positions_in, sum_by, taken, unit
 from surfrec.prepare.areas import voronoi_areas
 from surfrec.prepare.planes import Planes, local_planes
 
@@ -110,9 +110,7 @@ class Graph:
     @cached_property
     def _an_input(self) -> np.ndarray:
         """(n,) one of the input points that each point stands for, or -1."""
-        chosen = np.full(len(self.points) + 1, -1, np.int32)
-        chosen[self.sample_of] = np.arange(len(self.sample_of), dtype=np.int32)
-        return chosen[:-1]
+        return positions_in(self.sample_of, len(self.points))
 
     def of_inputs(self, rows: np.ndarray, among: np.ndarray | slice = ALL) -> np.ndarray:
         """For each point `among` the graph's, the row of an input point that it stands for, or zeros."""
@@ -134,17 +132,16 @@ class Graph:
 
     def without(self, rejected: np.ndarray) -> "Graph":
         """The graph less the points of a mask. Only the neighbourhoods that lose one are found again."""
-        kept = np.flatnonzero(~rejected)
-        index = np.full(len(rejected) + 1, -1, np.int32)
-        index[kept] = np.arange(len(kept))
-        renumbering = meanwhile(lambda: index.take(self.sample_of))
+        kept = np.flatnonzero(~rejected).astype(np.int32)
+        index = positions_in(kept, len(rejected) + 1)
+        renumbering = meanwhile(taken, index, self.sample_of)
         normals, to_scanner = (
             None if rows is None else taken(rows, kept) for rows in (self.normals, self.to_scanner)
         )
         if len(kept) < max(MEMBERS, _MOSTLY_KEPT * len(rejected)):
             return Graph.link(taken(self.points, kept), normals, to_scanner, renumbering())
         tree = self.tree.among(kept)
-        neighbours, knn_radius = np.empty((len(kept), MEMBERS), np.int32), self.knn_radius[kept]
+        neighbours, knn_radius = np.empty((len(kept), MEMBERS), np.int32), taken(self.knn_radius, kept)
         lost = np.empty(len(kept), bool)
         in_ranges(_renumber, len(kept), self.neighbours, kept, index, neighbours, lost, step=1 << 14)
         stale = np.flatnonzero(lost)
@@ -171,8 +168,7 @@ class Graph:
     def merged(self, group: np.ndarray, points: np.ndarray | None = None) -> "Graph":
         """One point for each `group` from 0 up: the given one, or the group's mean."""
         count = int(group.max()) + 1
-        first = np.zeros(count, np.int32)
-        first[group] = np.arange(len(group))
+        first = positions_in(group, count).clip(0)
         if points is None:
             anchor = self.points.take(first, axis=0)
             shift = sum_by(group, self.points - anchor.take(group, axis=0), count)
@@ -188,7 +184,7 @@ class Graph:
             points,
             normals,
             to_scanner,
-            np.append(group.astype(np.int32, copy=False), np.int32(-1)).take(self.sample_of),
+            taken(np.append(group.astype(np.int32, copy=False), np.int32(-1)), self.sample_of),
         )
 
 

@@ -9,6 +9,7 @@ from surfrec._runtime.progress import progress
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples, deviations_of
 from surfrec.geometry.quantiles import median, probes
+from surfrec.geometry.rows import taken
 from surfrec.prepare.clean.merge import merge_lines
 from surfrec.prepare.clean.outliers import remove_outliers
 from surfrec.prepare.clean.volume import fills_a_volume, outer_layer
@@ -141,7 +142,7 @@ def _find_walls(draft: Draft) -> None:
 
 def _smooth(draft: Draft) -> None:
     graph, noise = draft.graph, draft.noise
-    draft.input_noise = np.append(noise.sigma, np.float32(0)).take(graph.sample_of)
+    draft.input_noise = taken(np.append(noise.sigma, np.float32(0)), graph.sample_of)
     draft.diffuse = diffuse_share(graph, noise.sigma)
     if not noise.sigma.any():
         return

@@ -16,6 +16,7 @@ import numpy as np
 from surfrec._runtime.jit.deferred import Deferred
 
 _NOT_COMPILER_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+_LITERALS = {str, int, float, bool, type(None)}
 
 
 @cache
@@ -57,29 +58,33 @@ def _summary(function: FunctionType) -> tuple[bytes, list[FunctionType]]:
     names = [name for code in _nested(function.__code__) for name in code.co_names]
 
     def text(value: Any) -> str:
+        if type(value) in _LITERALS:  # as most are
+            return repr(value)
         value = value.source if isinstance(value, Deferred) else getattr(value, "__wrapped__", value)
+        if isinstance(value, FunctionType):
+            if value.__module__.partition(".")[0] == package:
+                helpers.append(value)
+            return f"{value.__module__}.{value.__qualname__}"
         if isinstance(value, tuple | list):
             return f"{getattr(value, '_fields', '')}({','.join(map(text, value))})"
         if isinstance(value, frozenset):
             return str(sorted(map(text, value)))
         if isinstance(value, CodeType):
-            return f"{value.co_code!r} {value.co_argcount} {value.co_names} {text(value.co_consts)}"
+            return f"{value.co_code.hex()} {value.co_argcount} {value.co_names} {text(value.co_consts)}"
         if isinstance(value, np.ndarray):
-            return f"{value.dtype} {value.shape} {value.tobytes()!r}"
+            return f"{value.dtype} {value.shape} {value.tobytes().hex()}"
         if isinstance(value, ModuleType):
             members = vars(value) if value.__name__.partition(".")[0] == package else {}
             return value.__name__ + text([members[name] for name in names if name in members])
-        if isinstance(value, FunctionType) and value.__module__.partition(".")[0] == package:
-            helpers.append(value)
-        if isinstance(value, FunctionType | type):  # a class is a record, or one of NumPy's number types
+        if isinstance(value, type):  # a class is a record, or one of NumPy's number types
             record = [getattr(value, "_fields", ()), [*getattr(value, "_field_defaults", {}).values()]]
             return f"{value.__module__}.{value.__qualname__} {text(record)}"
         return repr(value)
 
     scope = function.__globals__
-    named = [(name, scope[name]) for name in names if name in scope]
+    named = [f"{name}={text(scope[name])}" for name in names if name in scope]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    summary = text([function.__code__, function.__defaults__, enclosed, named])
+    summary = text([function.__code__, function.__defaults__, enclosed, " ".join(named)])
     return hashlib.sha256(summary.encode()).digest(), helpers
 
 

@@ -136,26 +136,52 @@ def _loaded(builder: Any, places: list[Any], element: Any) -> Any:
     return builder.bitcast(vector, VECTOR)
 
 
+def _some(builder: Any, numbers: Any, count: Any) -> Any:
+    """Sixteen int32 `numbers`, of which those from `count` on are not read, but repeat the first."""
+    vector = ir.VectorType(INDEX, WIDTH)
+    limit, first = (
+        shuffle(builder, builder.insert_element(vector(None), value, INDEX(0)), [0] * WIDTH)
+        for value in (builder.trunc(count, INDEX), builder.load(numbers))
+    )
+    mask = builder.icmp_signed("<", vector(list(range(WIDTH))), limit)
+    address = builder.bitcast(numbers, vector.as_pointer())
+    kind = ir.FunctionType(vector, [address.type, INDEX, mask.type, vector])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.masked.load.v16i32.p0")
+    return builder.call(function, [address, INDEX(4), mask, first])
+
+
 @intrinsic
+def load_some(typing: Any, source: Any, index: Any, count: Any) -> Any:
+    """Like `load`, for `count` int32 elements. The remaining lanes repeat the first."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(_some(builder, _address(context, builder, signature, values, INDEX), values[2]), VECTOR)
+
+    return (LANES(source, types.intp, types.intp), lower) if _holds(source, types.int32) else None
+
+
+@intrinsic(prefer_literal=True)
 def gather(typing: Any, table: Any, indices: Any, first: Any, stride: Any, count: Any) -> Any:
     """The float32 rows that `count` int32 `indices` name, `stride` apart from flat position `first`.
 
     An (n,) table gives one value, and an (n, 3) table three. The remaining lanes repeat the first.
     """
-    width = 1 if table.ndim == 1 else 3
+    width, consecutive = 1 if table.ndim == 1 else 3, getattr(stride, "literal_value", None) == 1
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows, numbers = (
             _start(context, builder, *pair) for pair in zip(signature.args[:2], values, strict=False)
         )
         first, stride, count = values[2:]
-        places = []
+        numbers, places = builder.gep(numbers, [first]), []
+        listed = consecutive and _some(builder, numbers, count)
         for lane in map(first.type, range(WIDTH)):
-            step = builder.select(
-                builder.icmp_signed("<", lane, count), builder.mul(lane, stride), first.type(0)
-            )
-            number = builder.zext(builder.load(builder.gep(numbers, [builder.add(first, step)])), first.type)
-            places.append(builder.gep(rows, [builder.mul(number, first.type(width))]))
+            if consecutive:
+                number = builder.extract_element(listed, lane)
+            else:
+                used = builder.icmp_signed("<", lane, count)
+                number = builder.load(builder.gep(numbers, [builder.select(used, builder.mul(lane, stride), first.type(0))]))
+            places.append(builder.gep(rows, [builder.mul(builder.zext(number, first.type), first.type(width))]))
         last = _loaded(builder, [builder.gep(place, [INDEX(width - 1)]) for place in places], ir.FloatType())
         if width == 1:
             return last

@@ -55,9 +55,26 @@ def refitted(
 ) -> BoxTree:
     """The tree with another tree's `links` and `order`, and boxes that fit these items tightly."""
     tree = BoxTree(np.empty((len(links) - 1, 6), np.float32), links, order)
-    in_ranges(_bound_leaves, len(tree.boxes), points, radii, faces, tree, step=2048)
+    in_ranges(_bound_leaves, len(tree.boxes), points, radii, faces, tree, step=4096)
     _bound_branches(tree.boxes, links)
     return tree
+
+
+def pruned(tree: BoxTree, numbers: np.ndarray) -> BoxTree:
+    """The tree with its items' new (n,) int32 `numbers`, and without those whose number is -1."""
+    links, order = tree.links.copy(), np.empty_like(tree.order)
+    return BoxTree(tree.boxes, links, order[: _prune(tree.order, numbers, links, order)])
+
+
+@native
+def _prune(old: np.ndarray, numbers: np.ndarray, links: np.ndarray, order: np.ndarray) -> int:
+    slot = count = 0
+    for node in range(len(links)):
+        while slot < links[node, 0]:
+            order[np.uint64(count)] = number = numbers[np.uint32(old[np.uint64(slot)])]
+            slot, count = slot + 1, count + (number >= 0)
+        links[node, 0] = count
+    return count
 
 
 @native
@@ -74,10 +91,9 @@ def _split(keys: np.ndarray, leaf: int, links: np.ndarray) -> int:
             first, last, low, high = keys[start], keys[stop - 1], start, stop - 1
             while high - low > 1:
                 middle = (low + high) >> 1
-                if keys[middle] ^ first < keys[middle] ^ last:
-                    low = middle
-                else:
-                    high = middle
+                key = keys[np.uint64(middle)]
+                before = (key ^ first) - (key ^ last) >> 63  # a mask, as a branch would be a guess
+                low, high = low + (middle - low & before), middle + (high - middle & before)
             stop = high if first != last else (start + stop) >> 1
             continue
         while depth and stack[depth - 1] == stop:

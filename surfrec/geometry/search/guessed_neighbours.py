@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfrec._runtime.jit import inlined, native
+from surfrec._runtime.jit import inlined
 from surfrec._runtime.simd import (
     WIDTH,
     append,
@@ -17,6 +17,7 @@ from surfrec._runtime.simd import (
     gather,
     less,
     load,
+    load_some,
     lowest_bit,
     rough_order,
 )
@@ -33,8 +34,8 @@ from surfrec.geometry.search.blocks import (
 from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree
 from surfrec.geometry.vectors import dot, minus, row
 
-GUESSED = range(8, 49)
-"""The values of k that suit this search. Fewer are found as fast without a guess; more need a closer one."""
+GUESSED = 8, 48
+"""The least and the greatest k for this search. Fewer are found as fast unguessed; more need a closer guess."""
 
 _MOST = 64  # the most candidates that one query may collect
 _ROOM = _MOST + WIDTH  # places for one query's candidates, as they are appended sixteen at a time
@@ -75,7 +76,7 @@ class Guesses(NamedTuple):
         return cls(np.empty(pending, np.float32), np.empty(room, np.float32), np.empty(room, np.int32))
 
 
-@native
+@inlined
 def search_guessed(
     points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, guesses: Guesses,
     radius: float, again: bool, found: Neighbours,
@@ -124,7 +125,7 @@ def search_guessed(
 @inlined
 def _collect(points: np.ndarray, tree: BoxTree, stack: Any, block: Any, sizes: Any, guesses: Guesses) -> None:
     """List each query's candidates, and count them in `sizes`. A query with too many looks no further."""
-    (boxes, links, order), (_, gaps, numbers), own = tree, guesses, buffer(1, np.int32)
+    (boxes, links, order), (_, gaps, numbers) = tree, guesses
     while True:
         leaf, packets = next_leaf(boxes, links, stack, block)
         if not packets:
@@ -132,10 +133,7 @@ def _collect(points: np.ndarray, tree: BoxTree, stack: Any, block: Any, sizes: A
         first, count = links[leaf, 0], links[leaf + 1, 0] - links[leaf, 0]
         if not count:
             continue
-        candidates = gather(points, order, first, 1, count)
-        for slot in range(count):
-            own[slot] = order[first + slot]
-        held = load(own, 0)
+        candidates, held = gather(points, order, first, 1, count), load_some(order, first, count)
         while packets:
             packet = lowest_bit(packets)
             packets &= packets - 1

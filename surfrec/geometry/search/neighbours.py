@@ -22,14 +22,15 @@ from surfrec._runtime.simd import (
     store,
 )
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.rows import taken
+from surfrec.geometry.rows import positions_in, taken
 from surfrec.geometry.search.blocks import BLOCK
-from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf, packet, refitted
+from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree, box_tree, next_near_leaf, pruned, refitted
+from surfrec.geometry.search.close_points import search_close
 from surfrec.geometry.search.guessed_neighbours import GUESSED, Guesses, Neighbours, search_guessed
 
 MOST_NEIGHBOURS = 64
 _TASKS = 32  # the queries are cut into about this many tasks for the threads
-_TASK_SIZES = (1 << 10, 1 << 14)  # the fewest and the most queries in a task
+_FEWEST_QUERIES, _MOST_QUERIES = 1 << 10, 1 << 14  # in a task
 _PASSES = 3  # searches with a guessed radius, before the general search takes what is left
 # A packet logs up to this many candidates: more than can be within its bounds at once, even with ties.
 _LOG = 2 * WIDTH * MOST_NEIGHBOURS + 4 * WIDTH
@@ -48,41 +49,47 @@ class PointTree:
         points = taken(self.points, kept)
         if len(kept) < _MOSTLY_KEPT * len(self.points):
             return PointTree(points)
-        index, (boxes, links, order) = np.full(len(self.points), -1, np.int32), self.boxes
-        index[kept] = np.arange(len(kept), dtype=np.int32)
-        order, links = index.take(order), links.copy()
-        links[:, 0] -= np.searchsorted(np.flatnonzero(order < 0), links[:, 0])
-        return PointTree(points, BoxTree(boxes, links, order[order >= 0]))
+        return PointTree(points, pruned(self.boxes, positions_in(kept, len(self.points))))
 
     def moved(self, points: np.ndarray) -> "PointTree":
         """The tree over the same points, once they have moved by less than their spacing or so."""
         return PointTree(points, refitted(points, self.boxes.links, self.boxes.order))
 
-    def nearest(self, queries: np.ndarray, count: int) -> Neighbours:
-        """The `count` nearest points to each of (m, 3) float32 queries, or all points if there are fewer."""
+    def nearest(self, queries: np.ndarray, count: int, *, close: float = 0.0) -> Neighbours:
+        """The `count` nearest points to each of (m, 3) float32 queries, or all points if there are fewer.
+
+        One point is found sooner if the distance is given within which it mostly is `close`.
+        """
         count = min(count, len(self.points))
         if not 0 < count <= MOST_NEIGHBOURS:
             raise ValueError(f"count must be from 1 to {MOST_NEIGHBOURS}, among at least one point")
         found = Neighbours(np.empty((len(queries), count), np.int32), np.empty(len(queries), np.float32))
-        step = int(np.clip(len(queries) // _TASKS // BLOCK * BLOCK, *_TASK_SIZES))
-        search = _search if count > 1 else _closest
-        in_ranges(search, len(queries), self.points, self.boxes, queries, found, step=step)
+        step = min(max(len(queries) // _TASKS // BLOCK * BLOCK, _FEWEST_QUERIES), _MOST_QUERIES)
+        in_ranges(_search, len(queries), self.points, self.boxes, queries, close, found, step=step)
         return found
 
 
 def _search(
-    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, found: Neighbours
+    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, close: float, found: Neighbours
 ) -> None:
-    """Guess radii from the first packet's. Queries whose guesses keep failing get the general search."""
     pending = np.arange(start, stop, dtype=np.int32)
-    if len(pending) > BLOCK and found.indices.shape[1] in GUESSED:
+    if found.indices.shape[1] == 1:
+        _closest(points, tree, queries, pending, float(close), found)
+    else:
+        _answer(points, tree, queries, pending, Guesses.with_room(len(pending)), found)
+
+
+@native
+def _answer(
+    points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, guesses: Guesses,
+    found: Neighbours,
+) -> None:  # fmt: skip
+    """Guess radii from the first packet's. Queries whose guesses keep failing get the general search."""
+    if len(pending) > BLOCK and GUESSED[0] <= found.indices.shape[1] <= GUESSED[1]:
         _nearest(points, tree, queries, pending[:WIDTH], found)
-        pending, radius = pending[WIDTH:], float(found.knn_radius[start + WIDTH // 2])
-        guesses = Guesses.with_room(len(pending))
+        pending, radius = pending[WIDTH:], np.float64(found.knn_radius[pending[WIDTH // 2]])
         for done in range(_PASSES):
-            left = search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)
-            if not len(pending := pending[:left]):
-                return
+            pending = pending[: search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)]
     _nearest(points, tree, queries, pending, found)
 
 
@@ -94,13 +101,15 @@ def _gap(points: np.ndarray, i: int, x: Any, y: Any, z: Any) -> Any:
 
 @native
 def _closest(
-    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, result: Neighbours
+    points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, close: float, result: Neighbours
 ) -> None:
-    """The search for k = 1."""
+    """The search for k = 1, for the consecutive queries that `pending` lists."""
+    if close:
+        pending = pending[: search_close(pending[0], pending[-1] + 1, points, tree, queries, close, result, pending)]
     (boxes, links, order), (indices, knn_radius) = tree, result
-    scratch, found, stack = buffer(3, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
-    for first in range(start, stop, WIDTH):
-        x, y, z = packet(queries, first, stop, scratch)
+    scratch, found, stack = buffer(1, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
+    for first in range(0, len(pending), WIDTH):
+        x, y, z = gather(queries, pending, first, 1, len(pending) - first)
         best, index = lanes(np.inf), lanes(0)
         stack[0], stack[1] = 1, 0
         while True:
@@ -112,8 +121,9 @@ def _closest(
                 index, best = if_less(gap, best, index_bits(order[slot]), index), least(gap, best)
         store(scratch, 0, root(best))
         store(found, 0, index)
-        for lane in range(min(WIDTH, stop - first)):
-            indices[first + lane, 0], knn_radius[first + lane] = found[lane], scratch[lane]
+        for lane in range(min(WIDTH, len(pending) - first)):
+            query = np.uint32(pending[first + lane])
+            indices[query, 0], knn_radius[query] = found[lane], scratch[lane]
 
 
 @inlined

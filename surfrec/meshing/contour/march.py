@@ -10,7 +10,7 @@ import numpy as np
 
 from surfrec._runtime.progress import progress
 from surfrec._runtime.threads import parallel_map
-from surfrec.geometry.sort import sort_keys
+from surfrec.geometry.sort import distinct, sort_keys
 from surfrec.meshing.contour.brick import Piece
 from surfrec.meshing.contour.grid import Grid, deinterleave
 
@@ -34,7 +34,7 @@ def follow(
 ) -> list[Piece]:
     """Mesh the bricks that hold the seed leaves, then those that the surface goes on into."""
     pieces: list[Piece] = []
-    first = seeds = _distinct(seeds)
+    first = seeds = distinct(seeds)
     seen = np.empty(0, np.int64)
     while len(seeds):
         bricks, found = list(_bricks(seeds, first, grid, top + _WIDEST)), []
@@ -49,13 +49,8 @@ def follow(
         pieces += [piece for piece in found if len(piece.vertices)]
         seen = np.concatenate([seen, *(piece.border for piece in found)])
         seeds = unseen(np.concatenate([piece.onward for piece in found]), seen)
-        seeds = _distinct(seeds[grid.holds(seeds)])
+        seeds = distinct(seeds[grid.holds(seeds)])
     return pieces
-
-
-def _distinct(keys: np.ndarray) -> np.ndarray:
-    sort_keys(keys)
-    return keys[np.diff(keys, prepend=-1) != 0]
 
 
 def _bricks(

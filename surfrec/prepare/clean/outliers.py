@@ -10,7 +10,8 @@ import numpy as np
 from surfrec._runtime.threads import meanwhile
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree
-from surfrec.geometry.quantiles import median, scrambled
+from surfrec.geometry.quantiles import median, medians, scrambled
+from surfrec.geometry.rows import taken
 from surfrec.prepare.clean.support import supported
 from surfrec.prepare.graph import FEWEST, Graph
 from surfrec.prepare.planes import FILLED, FLAT, LINE, ROUGH, local_planes
@@ -67,18 +68,19 @@ def _sparser_than_surface(graph: Graph, thin: np.ndarray, misfits: np.ndarray) -
     unsure, radii = thin[misfits[thin] > FLAT], graph.knn_radius
     if not len(unsure):
         return thin
-    surface = np.delete(np.arange(len(radii)), unsure)
-    beside = surface[graph.tree.among(surface).nearest(graph.points[unsure], MEMBERS - 1)[0]]
-    return np.setdiff1d(
-        thin, unsure[radii[unsure] <= _SPARSE * np.median(radii[beside], axis=1)], assume_unique=True
-    )
+    kept = np.ones(len(radii), bool)
+    kept[unsure] = False
+    surface = np.flatnonzero(kept).astype(np.int32)
+    beside = taken(surface, graph.tree.among(surface).nearest(graph.points[unsure], MEMBERS - 1)[0])
+    kept[unsure] = radii[unsure] > _SPARSE * medians(taken(radii, beside))
+    return thin[kept[thin]]
 
 
 def _sums_round(graph: Graph, chosen: np.ndarray, values: np.ndarray | float) -> np.ndarray:
     """For each chosen point, the sum of the `values` of its neighbours that are chosen too."""
     table = np.zeros(len(graph.points), np.float32)
     table[chosen] = values
-    return table[graph.neighbours[chosen]].sum(axis=1)
+    return taken(table, taken(graph.neighbours, chosen)).sum(axis=1)
 
 
 def _isolation(graph: Graph, thin: np.ndarray) -> np.ndarray:

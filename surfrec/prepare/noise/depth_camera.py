@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfrec.geometry.quantiles import medians
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.noise.profile import NEGLIGIBLE, Profile
 from surfrec.prepare.planes import LINE, local_planes
@@ -57,7 +58,7 @@ def ripple(graph: Graph, closest: np.ndarray, profile: Profile, origin: np.ndarr
     and is measured at the scale where that ends. Triangulation makes it grow with the square of the depth.
     """
     none = SharedError(*np.zeros((2, 1), np.float32))
-    thickness = np.median(profile.thickness[:_WINDOW], axis=1)
+    thickness = medians(profile.thickness[:_WINDOW])
     first = int(np.count_nonzero(thickness < NEGLIGIBLE))  # rounded depths are flat from close up
     falls = int(np.cumprod(np.diff(thickness[first:]) < 0).sum())
     if not (falls and _in_pixel_rows(graph.points[closest[:, 0]] - origin)):
@@ -65,9 +66,9 @@ def ripple(graph: Graph, closest: np.ndarray, profile: Profile, origin: np.ndarr
     depths = abs(graph.points[:, 2] - np.float32(origin[2]))
     probed = depths[closest[:, 0]]
     scales = slice(first + falls + 1)
-    variances = np.median(profile.misfit[scales] / probed**2, axis=1) ** 2
+    variances = medians(profile.misfit[scales] / probed**2) ** 2
     # Each scale adds a part of the variance, which is shared over an area like its own.
-    areas = np.median(profile.radius[scales] / probed, axis=1) ** 2
+    areas = medians(profile.radius[scales] / probed) ** 2
     area = np.average(areas, weights=np.diff(np.maximum.accumulate(variances), prepend=0))
     return SharedError(np.sqrt(variances[-1]) * depths**2, np.float32(np.sqrt(area)) * depths)
 
@@ -84,4 +85,4 @@ def _in_pixel_rows(points: np.ndarray) -> bool:
 def _repeats(values: np.ndarray) -> bool:
     """Whether most of (n,) values are all but equal to another."""
     gaps = np.diff(np.sort(values)[: len(values) // _RUNS * _RUNS].reshape(_RUNS, -1), axis=1)
-    return bool(np.mean(np.median(gaps, axis=1) < _SLIGHT * gaps.mean(axis=1)) > _MOSTLY)
+    return bool(np.mean(medians(gaps) < _SLIGHT * gaps.mean(axis=1)) > _MOSTLY)

@@ -6,6 +6,7 @@ from surfrec._runtime.jit import native
 from surfrec._runtime.simd import WIDTH, buffer, gather, least, load, most, store
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry import PointTree
+from surfrec.geometry.rows import taken
 
 _POOL = 32  # places; their median misfit is then good to about 5%
 _SHARING = 4  # places that take one pool, as theirs would be much the same
@@ -34,7 +35,8 @@ class Pools:
         """For each point, the table's column at the nearest place."""
         if np.array_equal(points, self.tree.points):
             return table
-        return table.take(self.tree.nearest(points, 1)[0][:, 0], axis=1)
+        nearest = self.tree.nearest(points, 1)[0][:, 0]
+        return np.array([taken(column, nearest) for column in table])
 
 
 @native

@@ -57,7 +57,7 @@ def profile_of(graph: Graph, pools: Pools, draws: np.ndarray, share: float) -> P
     points, normals, probes = graph.points, graph.normals, pools.tree.points
     scales: list[np.ndarray] = [np.arange(len(points), dtype=np.int32), np.flatnonzero(draws < 1 / _THINNING)]
     while len(scales) < _SCALES:
-        scales.append(scales[-1][draws.take(scales[-1]) < _THINNING ** -len(scales)])
+        scales.append(scales[-1].compress(draws.take(scales[-1]) < _THINNING ** -len(scales)))
 
     def measured(scale: int) -> np.ndarray:
         kept = scales[scale]

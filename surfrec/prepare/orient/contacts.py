@@ -14,6 +14,7 @@ import numpy as np
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry.quantiles import median, probes
 from surfrec.geometry.rows import dot
+from surfrec.geometry.sort import distinct
 from surfrec.prepare.enclosure import BOUNDING, Enclosure
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.planes import ROUGH
@@ -43,7 +44,7 @@ def find_contacts(graph: Graph, beside: np.ndarray) -> np.ndarray:
     for start, size in np.c_[starts, sizes][sizes >= MEMBERS]:
         own = around = chosen[start : start + size]
         for _ in range(_RINGS):
-            around = np.unique(graph.neighbours[around])
+            around = distinct(graph.neighbours[around])
         around = around[~inside[around]]
         joined = len(around) > _JOINED * np.sqrt(size)
         doubled = joined and median(densities(own)) > _DOUBLED * median(densities(around))
@@ -59,7 +60,7 @@ def _inside(graph: Graph, beside: np.ndarray) -> np.ndarray:
     while len(front):
         winding[front], summed[front] = graph.dipoles.winding(graph.points[front]), True
         front = graph.neighbours[front[winding[front] > 1 - BOUNDING]]
-        front = np.unique(front[~summed[front]])
+        front = distinct(front[~summed[front]])
     chosen = np.flatnonzero(summed)
     summed[chosen] = winding[graph.neighbours[chosen]].mean(axis=1) > 1 - BOUNDING
     return summed & Enclosure.on(graph).solid

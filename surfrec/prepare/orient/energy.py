@@ -87,11 +87,7 @@ class Energy(NamedTuple):
     def changes(self, signs: np.ndarray) -> np.ndarray:
         """(m,) what each move would add to the energy."""
         changes, errors = np.empty(len(self.moves)), self.errors(signs)
-
-        def fill(start: int, stop: int) -> None:
-            _changes(start, stop, self, signs, errors, np.empty_like(errors), changes)
-
-        in_ranges(fill, len(changes), step=4 * WIDTH)
+        _changes(self, signs, errors, np.empty_like(errors), np.empty(len(signs)), np.empty(len(errors)), changes)
         return changes
 
     def lowered(self, signs: np.ndarray) -> np.ndarray:
@@ -137,7 +133,7 @@ def solid_energy(tree: MergeTree, patches: Patches, signs: np.ndarray) -> tuple[
     rest = patches.winding(signs[patches.region] * (place[patches.region] < 0), probes) - np.float32(0.5)
     # A region that lies by chance beside a probe cannot change the winding number on all the probe's area.
     reach = (areas[:, None] / weights).astype(np.float32)
-    kept = shares.clip(-reach, reach)
+    kept = np.ascontiguousarray(shares.clip(-reach, reach))
     rest += np.einsum("r,rp->p", tree.signs, shares - kept)
 
     piece = tree.pieces[patches.region[probes] - tree.regions.min()] - tree.regions.min()
@@ -149,27 +145,42 @@ def _cost(error: float, waived: float) -> float:
     return max(abs(error) - _SLACK, 0) - waived * min(max(error - _SLACK, 0), 0.5)
 
 
+@inlined
+def _sum(terms: np.ndarray) -> float:
+    """Their sum, as four that need not wait for each other."""
+    a = b = c = d = 0.0
+    for at in range(np.uint64(0), np.uint64(len(terms) & -4), np.uint64(4)):
+        a, b = a + terms[at], b + terms[at + np.uint64(1)]
+        c, d = c + terms[at + np.uint64(2)], d + terms[at + np.uint64(3)]
+    for term in terms[len(terms) & -4 :]:
+        a += term
+    return a + b + c + d
+
+
 @native
 def _changes(
-    start: int, stop: int, energy: Energy, signs: np.ndarray, errors: np.ndarray, moved: np.ndarray,
-    changes: np.ndarray,
+    energy: Energy, signs: np.ndarray, errors: np.ndarray, moved: np.ndarray, held: np.ndarray,
+    costs: np.ndarray, changes: np.ndarray,
 ) -> None:  # fmt: skip
-    """`errors` are the winding numbers less the wanted one. `moved` is room for those after a move."""
+    """`errors` are the winding numbers less the wanted one. `moved`, `held` and `costs` are scratch space."""
     coupling, evidence, shares, _, weights, moves, waived = energy
-    for move in range(start, stop):
-        first, end, change = moves[move, 0], moves[move, 1], 0.0
+    for move in range(len(moves)):
+        first, end = moves[move, 0], moves[move, 1]
         for probe in range(len(errors)):
             moved[probe] = errors[probe]
+        for other in range(len(signs)):
+            held[other] = 0
         for region in range(first, end):
-            held = evidence[region]
+            sign, bonds, share = signs[region], coupling[region], shares[region]
             for other in range(len(signs)):
-                held += coupling[region, other] * signs[other] * (not first <= other < end)
-            change += 2 * signs[region] * held
+                held[other] += sign * bonds[other]
             for probe in range(len(errors)):
-                moved[probe] -= (signs[region] + signs[region]) * shares[region, probe]
+                moved[probe] -= (sign + sign) * share[probe]
+        for other in range(len(signs)):
+            held[other] = signs[other] * (evidence[other] if first <= other < end else held[other])
         for probe in range(len(errors)):
-            change += weights[probe] * (_cost(moved[probe], waived) - _cost(errors[probe], waived))
-        changes[move] = change
+            costs[probe] = weights[probe] * (_cost(moved[probe], waived) - _cost(errors[probe], waived))
+        changes[move] = 2 * _sum(held) + _sum(costs)
 
 
 @native

@@ -16,6 +16,7 @@ from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, count_bits, less, store
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.around import around
+from surfrec.geometry.rows import taken
 from surfrec.geometry.sort import sort_keys
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.orient.votes import SURE, ballot
@@ -82,7 +83,7 @@ def _first_ballots(graph: Graph, normals: np.ndarray, known: np.ndarray) -> _Bal
     count, breadth = graph.neighbours.shape
     sums = np.empty((count, WIDTH), np.float32)
     in_ranges(_cast, count, graph.points, normals, graph.neighbours, known, sums)
-    spans = np.arange(count)[:, None] * breadth + np.array([0, breadth])
+    spans = np.arange(0, (count + 1) * breadth, breadth).repeat(2)[1:-1].reshape(count, 2)
     return _Ballots(spans, graph.neighbours.ravel(), sums[:, :breadth].ravel())
 
 
@@ -111,7 +112,7 @@ def _composed(rounds: list[_Round], last: np.ndarray) -> _Round:
     """Several rounds as one. `last` labels the groups that they leave."""
     group, turn = last, np.ones(len(last), np.float32)
     for one in reversed(rounds):
-        group, turn = group.take(one.group), turn.take(one.group) * one.turn
+        group, turn = taken(group, one.group), taken(turn, one.group) * one.turn
     return _Round(group, turn)
 
 

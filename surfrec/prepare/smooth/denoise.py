@@ -13,11 +13,12 @@ import numpy as np
 
 from surfrec._runtime.jit import native
 from surfrec._runtime.simd import WIDTH
-from surfrec._runtime.threads import in_ranges, parallel_map
+from surfrec._runtime.threads import in_ranges, meanwhile, parallel_map
 from surfrec.field.samples import COVER, cover
 from surfrec.field.solve import MEMBERS
 from surfrec.geometry import PointTree
 from surfrec.geometry.quantiles import median
+from surfrec.geometry.rows import taken
 from surfrec.geometry.search.boxes import BoxTree, box_tree
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.noise.measure import Noise
@@ -55,14 +56,19 @@ def denoise(graph: Graph, noise: Noise) -> Graph:
     graph = replace(graph, points=points, normals=normals).merged(
         group, middles(points, estimated, chosen, group)
     )
-    return thinned(graph, noise.sigma[chosen])
+    return thinned(graph, taken(noise.sigma, chosen))
 
 
 def _redundant(points: np.ndarray, graph: Graph, sigma: np.ndarray) -> np.ndarray:
     """The distance within which one smoothed point can stand for the others: greater where they lie flat."""
-    bend = local_planes(points, graph.neighbours).thickness * graph.knn_radius + np.float32(1e-15)
-    shares = np.minimum(np.float32(_CLOSE) * np.sqrt(np.maximum(sigma / bend, 1)), COVER)
-    return np.minimum(shares * graph.knn_radius, np.float32(_CLOSE_NOISE) * sigma)
+
+    def radii(start: int, stop: int) -> np.ndarray:
+        around, knn_radius, noise = (rows[start:stop] for rows in (graph.neighbours, graph.knn_radius, sigma))
+        bend = local_planes(points, around).thickness * knn_radius + np.float32(1e-15)
+        shares = np.minimum(np.float32(_CLOSE) * np.sqrt(np.maximum(noise / bend, 1)), COVER)
+        return np.minimum(shares * knn_radius, np.float32(_CLOSE_NOISE) * noise)
+
+    return np.concatenate(in_ranges(radii, len(points), step=1 << 14))
 
 
 def thinned(graph: Graph, radii: np.ndarray) -> Graph:
@@ -92,27 +98,28 @@ def smooth(graph: Graph, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     )
     in_ranges(_fill, count, tree.order, points, given, *variances, table, column, step=1 << 15)
 
-    narrowest = np.maximum(_WIDE_ENOUGH * noise.sigma, noise.radius)
-    chosen, points, neighbours, radii = np.arange(count), graph.points, graph.neighbours, graph.knn_radius
-    counts: np.ndarray = np.ones(count)  # how many points each chosen one stands for
+    chosen, points, neighbours, radii = np.arange(count, dtype=np.int32), graph.points, graph.neighbours, graph.knn_radius
+    counts = None  # how many points each chosen one stands for
     history: list[tuple[np.ndarray, np.ndarray]] = []  # each scale's columns and counts
     for aspect in _ASPECTS:
         picked, group = cover(
-            points, None if normals is None else normals[chosen], neighbours, np.float32(COVER) * radii
+            points, None if normals is None else taken(normals, chosen), neighbours, np.float32(COVER) * radii
         )
-        history.append((column[chosen[picked]], counts := np.bincount(group, counts)))
-        chosen, radii = chosen[picked], np.float32(_RADIUS) * radii[picked]
-        active = (noise.sigma[chosen] > 0) & (2 * radii > narrowest[chosen])
-        widened = np.maximum(radii, narrowest[chosen])
-        source, centres = (table, tree), column[chosen[active]]
-        if len(history) > _LAG:
-            source, centres = _subset(table, *history[-1 - _LAG], centres)
+        counting = meanwhile(np.bincount, group, counts)
+        chosen, radii = taken(chosen, picked), np.float32(_RADIUS) * taken(radii, picked)
+        columns, sigma, least = (taken(rows, chosen) for rows in (column, noise.sigma, noise.radius))
+        narrowest = np.maximum(_WIDE_ENOUGH * sigma, least)
+        active, widened = (sigma > 0) & (2 * radii > narrowest), np.maximum(radii, narrowest)
+        source, centres = (table, tree), columns[active]
+        if len(history) >= _LAG:
+            source, centres = _subset(table, *history[-_LAG], centres)
         patches = fit_patches(*source, centres, widened[active], signed, aspect)
+        history.append((columns, counts := counting()))
         if len(patches):
             project(table, patches, signed)
         if len(chosen) < 2 * MEMBERS:
             break
-        points = _rows(table, POSITION, column.take(chosen))
+        points = _rows(table, POSITION, columns)
         neighbours, radii = PointTree(points).nearest(points, MEMBERS)
     return _rows(table, POSITION, column), _rows(table, NORMAL, column)
 

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from surfrec._runtime.jit import native
-from surfrec.geometry.rows import dot, unit
+from surfrec.geometry.rows import dot, sum_by, unit
 from surfrec.prepare.enclosure import BOUNDING, Enclosure
 from surfrec.prepare.graph import Graph
 from surfrec.prepare.guide import Winding
@@ -28,7 +28,7 @@ def split_plates(graph: Graph, measured: np.ndarray, beyond: Winding) -> Graph |
     heights, sums = np.zeros(len(measured), np.float32), np.zeros((count, 3), np.float32)
     _sum_heights(measured, graph.sample_of, graph.points, normals, heights, sums)
     pool = np.cumsum(sums[:, 0], dtype=np.int32) // _POOL  # samples in Morton order lie together
-    number, first, second = (np.bincount(pool, column) + 1e-60 for column in sums.T)
+    number, first, second = sum_by(pool, sums, pool[-1] + 1).T.astype(np.float64) + 1e-60
     mean = (first / number)[pool]
     hollow = (first * first > _HOLLOW * number * second)[pool] & (mean > _RESOLVED * graph.knn_radius)
     if hollow.mean() < _FEWEST_HOLLOW:
