@@ -103,6 +103,17 @@ def if_less(typing: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def where(typing: Any, bits: Any, yes: Any, no: Any) -> Any:
+    """`yes` in the lanes whose bits are set in an integer, else `no`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.bitcast(builder.trunc(values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(mask, spread(context, builder, yes, values[1]), spread(context, builder, no, values[2]))
+
+    return LANES(types.int64, yes, no), lower
+
+
+@intrinsic
 def least(typing: Any, a: Any, b: Any) -> Any:
     """The smaller of two; `b` where either is NaN."""
     return LANES(a, b), _lowering(lambda builder, a, b: _choose(builder, a, b, a, b))

@@ -174,13 +174,15 @@ def gather(typing: Any, table: Any, indices: Any, first: Any, stride: Any, count
         )
         first, stride, count = values[2:]
         numbers, places = builder.gep(numbers, [first]), []
-        listed = consecutive and _some(builder, numbers, count)
+        if consecutive:  # loads from memory are quicker than taking a vector apart, which the choice prevents
+            padded = cgutils.alloca_once(builder, ir.VectorType(INDEX, WIDTH))
+            builder.store(_some(builder, numbers, count), padded)
+            few = builder.icmp_signed("<", count, count.type(WIDTH))
+            numbers = builder.select(few, builder.bitcast(padded, numbers.type), numbers)
         for lane in map(first.type, range(WIDTH)):
-            if consecutive:
-                number = builder.extract_element(listed, lane)
-            else:
-                used = builder.icmp_signed("<", lane, count)
-                number = builder.load(builder.gep(numbers, [builder.select(used, builder.mul(lane, stride), first.type(0))]))
+            used = builder.icmp_signed("<", lane, count)
+            step = lane if consecutive else builder.select(used, builder.mul(lane, stride), first.type(0))
+            number = builder.load(builder.gep(numbers, [step]))
             places.append(builder.gep(rows, [builder.mul(builder.zext(number, first.type), first.type(width))]))
         last = _loaded(builder, [builder.gep(place, [INDEX(width - 1)]) for place in places], ir.FloatType())
         if width == 1:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import buffer
+from surfrec._runtime.simd import WIDTH, buffer, count_bits, gather, lanes, less, load, lowest_bit, store, total, where
 from surfrec._runtime.threads import in_ranges
-from surfrec.geometry.vectors import along, dot, minus
+from surfrec.geometry.vectors import along, dot, minus, row
 
 CREASE = 0.9135
 """Normals whose cosine is below this, 24 degrees apart, lie on different faces."""
@@ -19,6 +19,7 @@ _SNAP = 0.2  # a vertex within this many cells of a crease moves onto it
 _CORNER = 1.6  # a vertex within this many cells of a corner may move into it
 _SLACK = 0.03  # how far a sample may be from its plane, in neighbourhood radii
 _ZERO = (0.0, 0.0, 0.0)
+_OFFSET, _NORMAL = 0, 3  # the first rows of these in a vertex's table of samples, which are nearest first
 
 
 class Wedges(NamedTuple):
@@ -77,8 +78,8 @@ def fit_wedges(
 
 
 @inlined
-def _row(table: Any, row: int) -> tuple[float, float, float]:
-    return table[3 * row], table[3 * row + 1], table[3 * row + 2]
+def _row(table: Any, k: int) -> tuple[float, float, float]:
+    return table[3 * k], table[3 * k + 1], table[3 * k + 2]
 
 
 @inlined
@@ -115,39 +116,56 @@ def _meet(normals: Any, wanted: Any, members: int) -> tuple[float, float, float]
 
 
 @inlined
-def _group(
-    offsets: Any, theirs: Any, size: int, radius2: float, slack: float, noise: float, planes: _Planes
-) -> int:
+def _lanes(samples: Any, kind: int, first: int) -> tuple[Any, Any, Any]:
+    """Sixteen samples' offsets or normals."""
+    at = kind * NEIGHBOURS + first
+    return load(samples, at), load(samples, at + NEIGHBOURS), load(samples, at + 2 * NEIGHBOURS)
+
+
+@inlined
+def _sample(samples: Any, kind: int, rank: int) -> tuple[float, float, float]:
+    """One sample's offset or normal."""
+    at = kind * NEIGHBOURS + rank
+    return samples[at], samples[at + NEIGHBOURS], samples[at + 2 * NEIGHBOURS]
+
+
+@inlined
+def _group(samples: Any, size: int, radius2: float, slack: float, noise: float, planes: _Planes) -> int:
     """Group `size` samples into `planes` by normal. Returns the planes' count, or 0 if too few samples fit.
 
-    `offsets` from the vertex and `theirs`, the samples' normals, have three numbers each, nearest first.
     `radius2` is the last one's squared distance, and `slack` how far a sample may be from its plane.
     """
     normals, centres, heights = planes
-    taken, count, placed = 0, 0, 0
-    for seed in range(size):
-        own, fresh = _row(theirs, seed), count < 3 and not taken >> seed & 1
-        for k in range(count):
-            fresh &= dot(own, _row(normals, k)) < CREASE
-        if not fresh:
+    free = seeds = (1 << size) - 1  # the samples on no plane; and those of them that face along none
+    count, floor = 0, 0.01 * radius2 + 100 * noise * noise + 1e-30
+    while seeds and count < 3:
+        seed, seeds = lowest_bit(seeds), seeds & seeds - 1
+        own, start, joined = _sample(samples, _NORMAL, seed), _sample(samples, _OFFSET, seed), 0
+        for first in range(0, NEIGHBOURS, WIDTH):
+            offset, other = _lanes(samples, _OFFSET, first), _lanes(samples, _NORMAL, first)
+            step = dot(minus(offset, start), along(own, other, np.float32(1)))
+            joined |= (less(CREASE, dot(own, other)) & less(abs(step), 4 * slack)) << first
+        joined &= free & -1 << seed
+        if count_bits(joined) < (3 if noise else 1):
             continue
-        normal, centre, mass, bulge, members, joined = _ZERO, _ZERO, 0.0, 0.0, 0, 0
-        for rank in range(seed, size):
-            offset, other = _row(offsets, rank), _row(theirs, rank)
-            step = dot(minus(offset, _row(offsets, seed)), along(own, other, 1.0)) / 2
-            if not taken >> rank & 1 and dot(own, other) > CREASE and abs(step) < 2 * slack:
-                weight = 1 / (dot(offset, offset) + 0.01 * radius2 + 100 * noise * noise) ** 2
-                normal, centre = along(normal, other, weight), along(centre, offset, weight)
-                mass, bulge = mass + weight, bulge + weight * dot(offset, other)
-                members, joined = members + 1, joined | 1 << rank
-        if members >= (3 if noise else 1):
-            for axis in range(3):
-                normals[3 * count + axis] = normal[axis] / np.sqrt(dot(normal, normal))
-                centres[3 * count + axis] = centre[axis] / mass
-            # Chords of a curved face are perpendicular to the mean of their ends' normals.
-            heights[count] = -(bulge / mass + dot(_row(centres, count), _row(normals, count))) / 2
-            count, placed, taken = count + 1, placed + members, taken | joined
-    return count if placed >= (0.6 if noise else 0.7) * size else 0
+        normal = centre = (lanes(0), lanes(0), lanes(0))
+        mass = bulge = lanes(0)
+        for first in range(0, NEIGHBOURS, WIDTH):
+            offset, other = _lanes(samples, _OFFSET, first), _lanes(samples, _NORMAL, first)
+            weight = where(joined >> first, floor / (dot(offset, offset) + floor), 0)
+            weight *= weight
+            normal, centre = along(normal, other, weight), along(centre, offset, weight)
+            mass, bulge = mass + weight, bulge + weight * dot(offset, other)
+        direction, share = along(_ZERO, (total(normal[0]), total(normal[1]), total(normal[2])), 1.0), 1 / total(mass)
+        for axis in range(3):
+            normals[3 * count + axis] = direction[axis] / np.sqrt(dot(direction, direction))
+            centres[3 * count + axis] = total(centre[axis]) * share
+        # Chords of a curved face are perpendicular to the mean of their ends' normals.
+        heights[count] = -(total(bulge) * share + dot(_row(centres, count), _row(normals, count))) / 2
+        for first in range(0, NEIGHBOURS, WIDTH):
+            seeds &= ~(less(CREASE, dot(_lanes(samples, _NORMAL, first), _row(normals, count))) << first)
+        count, free, seeds = count + 1, free & ~joined, seeds & ~joined
+    return count if size - count_bits(free) >= (0.6 if noise else 0.7) * size else 0
 
 
 @native
@@ -157,23 +175,27 @@ def _fit(
 ) -> None:  # fmt: skip
     kinds, places, face_normals, corners = wedges
     normals, centres, heights = buffer(1, np.float64), buffer(1, np.float64), buffer(1, np.float64)
-    offsets, theirs = buffer(6, np.float64), buffer(6, np.float64)
+    samples = buffer(12, np.float32)
     wanted, convex, size = buffer(1, np.float64), buffer(1, np.int64), around.shape[1]
     for v in range(start, stop):
-        for rank in range(size):
+        for first in range(0, NEIGHBOURS, WIDTH):
+            at = v * size + min(first, size - 1)
+            offsets = minus(gather(points, around, at, 1, size - first), row(places, v))
+            theirs = gather(sample_normals, around, at, 1, size - first)
             for axis in range(3):
-                offsets[3 * rank + axis] = points[around[v, rank], axis] - places[v, axis]
-                theirs[3 * rank + axis] = sample_normals[around[v, rank], axis]
-        radius2, cell = dot(_row(offsets, size - 1), _row(offsets, size - 1)), cells[v]
+                store(samples, (_OFFSET + axis) * NEIGHBOURS + first, offsets[axis])
+                store(samples, (_NORMAL + axis) * NEIGHBOURS + first, theirs[axis])
+        last, cell = _sample(samples, _OFFSET, size - 1), cells[v]
+        radius2 = np.float64(dot(last, last))
         slack = _SLACK * np.sqrt(radius2) + 1.5 * noise
-        count = _group(offsets, theirs, size, radius2, slack, noise, _Planes(normals, centres, heights))
+        count = _group(samples, size, radius2, slack, noise, _Planes(normals, centres, heights))
         for k in range(3):
             a, b = (k + 1) % 3, (k + 2) % 3
             turn = minus(_row(normals, a), _row(normals, b))
             convex[k] = max(a, b) < count and dot(minus(_row(centres, a), _row(centres, b)), turn) > 0
         misfit = 0.0  # a fillet, or any smooth bend, leaves samples off the planes
         for rank in range(size // 4):
-            misfit = max(misfit, abs(_active(normals, heights, convex, count, _row(offsets, rank))[1]))
+            misfit = max(misfit, abs(_active(normals, heights, convex, count, _sample(samples, _OFFSET, rank))[1]))
         if count == 0 or misfit > slack:
             continue
 
