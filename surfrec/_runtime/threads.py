@@ -6,14 +6,14 @@ Work is cut into pieces that do not depend on the number of threads, so results 
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextlib import ExitStack, contextmanager
+from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
 from surfrec._runtime.allowance import available_cores
+from surfrec._runtime.crew import Crew, Task
 from surfrec.errors import SurfrecError
 
 Item = TypeVar("Item")
@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 _granted: ContextVar[int] = ContextVar("granted", default=0)  # the limit outside `parallel_map`
+# Inside a step of `meanwhile`: its count of threads, its caller's crew, and its task.
+_step: ContextVar[tuple[int, Crew, Task] | None] = ContextVar("step", default=None)
 _local = threading.local()
 
 
@@ -32,12 +34,6 @@ def thread_count() -> int:
 def granted_threads() -> int:
     """Like `thread_count`, but inside `parallel_map` it counts the threads that share the items."""
     return _granted.get() or thread_count()
-
-
-def _take_a_share(count: int) -> None:
-    """Make the calling code one of `count` threads that share some items."""
-    _granted.set(count)
-    _limit.set(1)
 
 
 @contextmanager
@@ -54,25 +50,14 @@ def using_threads(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
-def _pools() -> dict[str, ThreadPoolExecutor]:
-    return vars(_local)
-
-
-def _pool(count: int) -> ThreadPoolExecutor:
-    """The calling thread's own helpers, whose limit is one. Nobody waits for a task that has not started."""
-    pools, key = _pools(), f"{count} {os.getpid()}"  # a forked child inherits a pool but not its threads
-    if key not in pools:
-        pools[key] = ThreadPoolExecutor(count, "surfrec", initializer=_take_a_share, initargs=(count + 1,))
-    return pools[key]
-
-
-def _started(pool: ThreadPoolExecutor, task: Callable[[], Result]) -> Future[Result]:
-    try:
-        return pool.submit(task)
-    except RuntimeError as error:  # as under `ulimit -v` or `ulimit -u`
-        raise SurfrecError(
-            "the system would not start another thread; try --threads 1, or raise its limits"
-        ) from error
+def _crew(count: int) -> Crew:
+    """The helpers that make up `count` threads with the calling one; in a step, those of its caller."""
+    if (step := _step.get()) and step[0] == count:
+        return step[1]
+    crews, key = vars(_local), f"{count} {os.getpid()}"  # a forked child inherits a crew but not its threads
+    if key not in crews:
+        crews[key] = Crew(count - 1)
+    return crews[key]
 
 
 def parallel_map(
@@ -91,6 +76,8 @@ def parallel_map(
     failed: list[bool] = []
 
     def drain() -> None:
+        _granted.set(count)
+        _limit.set(1)
         try:
             for index in numbers:
                 if failed:
@@ -100,16 +87,14 @@ def parallel_map(
             failed.append(True)
             raise
 
-    helpers = [_started(_pool(count - 1), drain) for _ in range(min(count, len(work)) - 1)]
-    try:
-        context = copy_context()
-        context.run(_take_a_share, count)
-        context.run(drain)
-    finally:
-        started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
-    for helper in started:
-        helper.result()
+    crew, step = _crew(count), _step.get()
+    with ExitStack() as helpers:
+        for _ in range(min(count, len(work)) - 1):
+            task = crew.offer(Task(partial(Context().run, drain)))
+            helpers.callback(lambda task=task: task.cancel() or task.result())
+            if step:
+                step[2].shares.put(task)
+        copy_context().run(drain)
     return results
 
 
@@ -117,23 +102,19 @@ def meanwhile(function: Callable[..., Result], *arguments: Any) -> Callable[[], 
     """Start a step beside the caller's work, on the same threads. Returns a function that gives its result.
 
     Each fills the other's stretches on one thread. If no thread was free to start the step, the caller takes
-    it on when it asks for the result, which it may do once.
+    it on when it asks for the result, which it may do once. Otherwise it helps until the step is done.
     """
-    waiting = [partial(function, *arguments)]  # emptied, so that the arguments can be freed early
     if (count := thread_count()) == 1:
-        return lambda: waiting.pop()()
-    pool, pools = _pool(count - 1), dict(_pools())
+        return Task(partial(function, *arguments)).result
+    crew = _crew(count)
 
     def step() -> Result:
-        _pools().update(pools)
-        try:
-            with using_threads(count):
-                return waiting.pop()()
-        finally:
-            _pools().clear()
+        _limit.set(count)
+        _step.set((count, crew, task))
+        return function(*arguments)
 
-    started = [_started(pool, step)]
-    return lambda: waiting.pop()() if (future := started.pop()).cancel() else future.result()
+    task = Task(partial(Context().run, step))
+    return crew.offer(task).result
 
 
 def in_ranges(loop: Callable[..., Result], count: int, *arguments: Any, step: int = 8192) -> list[Result]:

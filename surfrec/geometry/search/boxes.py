@@ -9,13 +9,14 @@ import numpy as np
 
 from surfrec._runtime.jit import inlined, native
 from surfrec._runtime.simd import WIDTH, buffer, if_less, least, less, load, most, total
-from surfrec._runtime.threads import in_ranges
+from surfrec._runtime.threads import in_ranges, parallel_map
 from surfrec.geometry.order import sorted_keys
 
 NO_RADII = np.empty(0, np.float32)
 NO_FACES = np.empty((0, 3), np.int32)
 # Rows of a buffer for a walk's stack: two numbers for each of up to 63 splits by key and 31 among equal keys.
 STACK_ROWS = 16
+_BRANCH = 1 << 17  # the most items that one thread splits
 
 
 class BoxTree(NamedTuple):
@@ -41,9 +42,29 @@ def box_tree(
     With (n,) `radii` its items are balls round the points, and with (m, 3) `faces` they are triangles.
     """
     order, keys = sorted_keys(points, np.ascontiguousarray(faces[:, 0]))
-    links = np.empty((2 * len(order), 2), np.int32)
-    links = links[: _split(keys, leaf, links) + 1].copy()
-    return refitted(points, links, order, radii, faces)
+    return refitted(points, _links(keys, leaf), order, radii, faces)
+
+
+def _links(keys: np.ndarray, leaf: int) -> np.ndarray:
+    """`BoxTree.links` for sorted keys. The top of a large tree is split first, and then each branch apart."""
+
+    def split(start: int, stop: int, most: int = leaf) -> np.ndarray:
+        links = np.empty((2 * (stop - start), 2), np.int32)
+        return links[: _split(keys[start:stop], most, links) + 1].copy()
+
+    if len(keys) <= _BRANCH:
+        return split(0, len(keys))
+    firsts, following = split(0, len(keys), _BRANCH).T
+    ends = np.flatnonzero(following[:-1] == np.arange(1, len(following)))
+    branches, sizes = parallel_map(lambda node: split(*firsts[node : node + 2]), ends), np.ones_like(firsts)
+    sizes[ends] = [len(branch) - 1 for branch in branches]
+    numbers = np.append(0, np.cumsum(sizes))  # of the top's nodes in the whole tree
+    links = np.empty((numbers[-1], 2), np.int32)
+    links[numbers[:-1]] = np.column_stack([firsts, numbers[following]])
+    for node, branch in zip(ends, branches, strict=True):
+        for column, shift in enumerate((firsts[node], numbers[node])):
+            links[numbers[node] : numbers[node + 1], column] = branch[:-1, column] + shift
+    return links
 
 
 def refitted(

@@ -34,7 +34,7 @@ from surfrec.geometry.search.blocks import (
 from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree
 from surfrec.geometry.vectors import dot, minus, row
 
-GUESSED = 8, 48
+GUESSED = 4, 48
 """The least and the greatest k for this search. Fewer are found as fast unguessed; more need a closer guess."""
 
 _MOST = 64  # the most candidates that one query may collect

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, buffer, if_less, least, less, load, lowest_bit, most, root, store
+from surfrec._runtime.simd import WIDTH, append, buffer, count_bits, if_less, index_bits, least, less, load, lowest_bit, most, root, store
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.search.blocks import BLOCK, BLOCK_ROWS, BOUND, ON, begin, next_leaf, packets_near
 from surfrec.geometry.search.boxes import STACK_ROWS, box_tree
@@ -41,7 +41,9 @@ _ALL_SUMS = _SUMS * WIDTH
 
 # A *pair* is a patch and a packet of points that it may cover. They are listed, and added a batch at a time.
 _LEAF, _BATCH, _WORK = 16, 48, 5  # patches in a leaf; pairs in a batch; values kept for each
-_PAIR_ROWS, _WORK_ROWS = _BATCH // WIDTH + _LEAF, _BATCH * _WORK
+_PAIRS = _BATCH + (_LEAF + 1) * WIDTH  # room for their patches, and then as much for their packets' starts
+_PAIR_ROWS, _WORK_ROWS = 2 * _PAIRS // WIDTH, _BATCH * _WORK
+_STARTS = np.arange(0, BLOCK, WIDTH, np.int32)
 
 
 def project(table: np.ndarray, patches: np.ndarray, signed: bool) -> None:
@@ -56,7 +58,7 @@ def _project(
     patches: np.ndarray, signed: bool,
 ) -> None:  # fmt: skip
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
-    sums, pairs, work = buffer(_ALL_SUMS, np.float32), buffer(_PAIR_ROWS, np.int64), buffer(_WORK_ROWS, np.float32)
+    sums, pairs, work = buffer(_ALL_SUMS, np.float32), buffer(_PAIR_ROWS, np.int32), buffer(_WORK_ROWS, np.float32)
     for first in range(start, stop, BLOCK):
         count, listed = min(BLOCK, stop - first), 0
         for at in range(0, count, WIDTH):
@@ -72,9 +74,9 @@ def _project(
             for slot in range(links[leaf, 0], links[leaf + 1, 0] if packets else 0):
                 patch = patches[np.uint32(order[slot])]
                 near = packets & packets_near(block, (patch[0], patch[1], patch[2]), _REACH * patch[RADIUS])
-                while near:
-                    pairs[listed] = order[slot] * BLOCK + lowest_bit(near) * WIDTH
-                    listed, near = listed + 1, near & near - 1
+                store(pairs, listed, index_bits(order[slot]))
+                append(pairs, _PAIRS + listed, load(_STARTS, 0), near)
+                listed += count_bits(near)
             for done in range(0, listed if listed > _BATCH or not packets else 0, _BATCH):
                 _add_pairs(table, first, patches, signed, pairs, done, min(done + _BATCH, listed), work, sums)
             listed *= listed <= _BATCH
@@ -94,9 +96,9 @@ def _summed(sums: Any, at: int, column: int) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def _pair(patches: np.ndarray, pair: int) -> tuple[np.ndarray, int]:
+def _pair(patches: np.ndarray, pairs: Any, entry: int) -> tuple[np.ndarray, int]:
     """A pair's patch, and the place of its packet in the block."""
-    return patches[np.uint64(pair) // np.uint64(BLOCK)], pair & BLOCK - 1
+    return patches[np.uint32(pairs[entry])], np.int64(pairs[_PAIRS + entry])
 
 
 @inlined
@@ -122,7 +124,7 @@ def _add_pairs(
     """
     covering = 0  # a bit for each slot of `work` whose patch does cover some point
     for entry in range(start, stop):
-        patch, at = _pair(patches, pairs[entry])
+        patch, at = _pair(patches, pairs, entry)
         u, v, e, w = local(patch, vector(table, POSITION, first + at))
         w = if_less(abs(e), patch[RADIUS], w, 0)
         _put(work, entry - start, (w, e, u, v))
@@ -130,20 +132,20 @@ def _add_pairs(
     left = covering
     while left:
         slot, left = lowest_bit(left), left & left - 1
-        (patch, at), (w, e, u, v, _) = _pair(patches, pairs[start + slot]), _got(work, slot)
+        (patch, at), (w, e, u, v, _) = _pair(patches, pairs, start + slot), _got(work, slot)
         x, y, z, cosine = normal(patch, u, v)
         _put(work, slot, (w, e * cosine, x, y, z))
     left = covering
     while left:
         slot, left = lowest_bit(left), left & left - 1
-        (patch, at), (w, e, x, y, z) = _pair(patches, pairs[start + slot]), _got(work, slot)
+        (patch, at), (w, e, x, y, z) = _pair(patches, pairs, start + slot), _got(work, slot)
         n, tilt = vector(table, NORMAL, first + at), scalar(table, TILT, first + at)
         w *= likeness(turn(n[0] * x + n[1] * y + n[2] * z, signed), tilt + TURN)
         w *= likeness(e * e, _ROBUST * (scalar(table, VARIANCE, first + at) + patch[BIAS]))
         _put(work, slot, (w,))
     while covering:
         slot, covering = lowest_bit(covering), covering & covering - 1
-        patch, at = _pair(patches, pairs[start + slot])
+        patch, at = _pair(patches, pairs, start + slot)
         _add_patch(table, first + at, patch, _got(work, slot), sums, at * _SUMS)
 
 
