@@ -21,7 +21,9 @@ def _defined_in(module: str, *names: str) -> list[Any]:
 
 lanes, root, floor, total, largest = _defined_in("lanes", "lanes", "root", "floor", "total", "largest")
 least, most, less, if_less, same = _defined_in("lanes", "least", "most", "less", "if_less", "same")
-where, lowest_bit, count_bits, index_bits = _defined_in("lanes", "where", "lowest_bit", "count_bits", "index_bits")
+where, lowest_bit, count_bits, index_bits = _defined_in(
+    "lanes", "where", "lowest_bit", "count_bits", "index_bits"
+)
 buffer, load, store, append, gather = _defined_in("memory", "buffer", "load", "store", "append", "gather")
 load_some, prefetch = _defined_in("memory", "load_some", "prefetch")
 totals, rough_order = _defined_in("across", "totals", "rough_order")

@@ -87,7 +87,11 @@ class Field:
         if tolerance is not None:
             needed, listed = np.empty(len(members), bool), np.zeros(len(wanted), bool)
             in_ranges(_needed, len(members), members, abs(residuals[:, 0]) > tolerance, needed, listed)
-            members, radii, used = members.compress(needed, axis=0), radii.compress(needed), np.flatnonzero(listed)
+            members, radii, used = (
+                members.compress(needed, axis=0),
+                radii.compress(needed),
+                np.flatnonzero(listed),
+            )
 
         def off_surface(start: int, stop: int) -> None:
             rows = slice(start, stop) if used is None else used[start:stop]

@@ -26,7 +26,7 @@ SPACINGS = 2.2
 """The number of spacings in a k-NN radius."""
 
 CLEAN = 0.005  # the deviation, in spacings, that is lost in the error of a fit to clean points
-_NOISY = 0.12  # the deviation, in noise levels, that is lost in the error of a fit to noisy points
+_NOISY = 0.12, 0.5  # the least and the most deviation, in noise levels, of a fit to noisy points
 # A tolerance is this many deviations: the farthest triangles are off by three, and the field by as much.
 _TOLERANCES = 6
 # Levels are added while over `_FEW_TINY` samples have a k-NN radius under `_TINY` of the coarsest spacing.
@@ -99,11 +99,18 @@ def spacings_of(knn_radius: np.ndarray) -> np.ndarray:
     return knn_radius / np.float32(SPACINGS)
 
 
-def deviations_of(knn_radius: np.ndarray, noise: np.ndarray | float, tolerance: float | None) -> np.ndarray:
-    """`Samples.deviations`, from a stated tolerance, or else from the local spacing and noise."""
+def deviations_of(
+    knn_radius: np.ndarray, noise: np.ndarray | float, tolerance: float | None, left: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """`Samples.deviations`, from a stated tolerance, or else from the local spacing and noise.
+
+    Smoothing flattens a wall, but much of the noise is `left` on a shape with fine detail. Triangles that kept
+    closer to the surface than that would only follow the noise.
+    """
     if tolerance:
         return np.full_like(knn_radius, tolerance / _TOLERANCES)
-    return np.maximum(np.float32(CLEAN) * spacings_of(knn_radius), np.float32(_NOISY) * np.float32(noise))
+    noisy = np.clip(np.float32(left), *(np.float32(share) * np.float32(noise) for share in _NOISY))
+    return np.maximum(np.float32(CLEAN) * spacings_of(knn_radius), noisy)
 
 
 def cover(
@@ -115,7 +122,9 @@ def cover(
     """
     owner, chosen = np.full(len(points), -1, np.int32), np.empty(len(points), np.int32)
     normals = points[:0] if normals is None else normals
-    counts = in_ranges(_cover, len(points), points, normals, neighbours, radii, owner, chosen, step=COVER_RANGE)
+    counts = in_ranges(
+        _cover, len(points), points, normals, neighbours, radii, owner, chosen, step=COVER_RANGE
+    )
     starts = range(0, len(points), COVER_RANGE)
     for start, before in zip(starts, np.cumsum([0, *counts]).tolist(), strict=False):
         owner[start : start + COVER_RANGE] += before

@@ -60,7 +60,14 @@ def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
         in_ranges(_take, len(index), np.ascontiguousarray(table), rows, result, step=_STEP)
         return result
     if table.ndim == 1 and table.dtype in _WORDS and index.dtype == np.int32:  # NumPy would widen the indices
-        in_ranges(_take_words, index.size, table.view(np.int32), index.ravel(), result.view(np.int32).ravel(), step=_STEP)
+        in_ranges(
+            _take_words,
+            index.size,
+            table.view(np.int32),
+            index.ravel(),
+            result.view(np.int32).ravel(),
+            step=_STEP,
+        )
         return result
 
     def take(start: int, stop: int) -> None:

@@ -100,7 +100,9 @@ def nearest_inputs(
     Returns `near`, each vertex's (n,) nearest point; `gaps`, the (n,) distances to those in their own k-NN
     radii; and (n, 3) uint8 colours, or None.
     """
-    near, gaps = (tree := tree or PointTree(inputs.points)).nearest(vertices, 1, close=median(inputs.knn_radius))
+    near, gaps = (tree := tree or PointTree(inputs.points)).nearest(
+        vertices, 1, close=median(inputs.knn_radius)
+    )
     gaps /= taken(inputs.knn_radius, near[:, 0])
     return near[:, 0], gaps, None if inputs.colors is None else mixed_colors(vertices, tree, inputs.colors)
 

@@ -28,6 +28,7 @@ class Draft:
         source: what the user is told of the normals.
         noise: as measured on the graph before it was smoothed.
         input_noise: (input points,) the same standard deviations, for each point of the scan.
+        noise_left: (input points,) what smoothing left of them.
         one_sheet: whether smoothing may have merged the two sides of a wall, as nothing told them apart.
         diffuse: the share of the points that fill a volume.
         interior: how many input points were dropped for lying inside a filled volume.
@@ -46,6 +47,7 @@ class Draft:
     source: NormalSource = field(default_factory=lambda: NormalSource("estimated"))
     noise: Noise = field(init=False)
     input_noise: np.ndarray = field(init=False)
+    noise_left: np.ndarray = field(init=False)
     one_sheet: bool = False
     diffuse: float = 0.0
     interior: int = 0

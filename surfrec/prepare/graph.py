@@ -119,6 +119,10 @@ class Graph:
         found[np.flatnonzero(chosen < 0)] = 0
         return found
 
+    def to_inputs(self, values: np.ndarray) -> np.ndarray:
+        """For each input point, the (n,) float32 value of the point that stands for it, or 0."""
+        return taken(np.append(values, np.float32(0)), self.sample_of)
+
     def groups(self, mask: np.ndarray) -> np.ndarray:
         """Number the connected groups of masked points; -1 for the others."""
         return groups(self.neighbours, mask)

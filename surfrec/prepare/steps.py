@@ -9,7 +9,6 @@ from surfrec._runtime.progress import progress
 from surfrec.errors import SurfrecError
 from surfrec.field.samples import Samples, deviations_of
 from surfrec.geometry.quantiles import median, probes
-from surfrec.geometry.rows import taken
 from surfrec.prepare.clean.merge import merge_lines
 from surfrec.prepare.clean.outliers import remove_outliers
 from surfrec.prepare.clean.volume import fills_a_volume, outer_layer
@@ -142,7 +141,8 @@ def _find_walls(draft: Draft) -> None:
 
 def _smooth(draft: Draft) -> None:
     graph, noise = draft.graph, draft.noise
-    draft.input_noise = taken(np.append(noise.sigma, np.float32(0)), graph.sample_of)
+    draft.input_noise = graph.to_inputs(noise.sigma)
+    draft.noise_left = np.zeros(len(graph.sample_of), np.float32)
     draft.diffuse = diffuse_share(graph, noise.sigma)
     if not noise.sigma.any():
         return
@@ -155,7 +155,9 @@ def _smooth(draft: Draft) -> None:
         graph, turned = without_lone_opposites(graph)
         draft.source = draft.source._replace(turned=turned)
     noise = noise._replace(sigma=draft.sensor.own_noise(graph, noise.sigma))
-    draft.graph = merge_lines(denoise(graph, noise))  # smoothing draws a noisy scan line into a clean one
+    draft.graph, left = denoise(graph, noise)
+    draft.noise_left = graph.to_inputs(left)
+    draft.graph = merge_lines(draft.graph)  # smoothing draws a noisy scan line into a clean one
 
 
 def _blur(draft: Draft) -> bool:
@@ -189,7 +191,8 @@ def _split_plates(draft: Draft) -> None:
 def _prepared(draft: Draft) -> Prepared:
     graph = draft.graph
     points, normals, areas = graph.points, cast(np.ndarray, graph.normals), graph.areas
-    deviations = deviations_of(graph.knn_radius, graph.of_inputs(draft.input_noise), draft.settings.tolerance)
+    noise, left = graph.of_inputs(draft.input_noise), graph.of_inputs(draft.noise_left)
+    deviations = deviations_of(graph.knn_radius, noise, draft.settings.tolerance, left)
     moments = normals * areas[:, None]
     samples = Samples(points, normals, areas, points, moments, graph.neighbours, graph.knn_radius, deviations)
     vegetation = draft.diffuse * is_overgrown(graph, draft.scan.points)

@@ -107,8 +107,12 @@ def where(typing: Any, bits: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes whose bits are set in an integer, else `no`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        mask = builder.bitcast(builder.trunc(values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH))
-        return builder.select(mask, spread(context, builder, yes, values[1]), spread(context, builder, no, values[2]))
+        mask = builder.bitcast(
+            builder.trunc(values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
+        )
+        return builder.select(
+            mask, spread(context, builder, yes, values[1]), spread(context, builder, no, values[2])
+        )
 
     return LANES(types.int64, yes, no), lower
 

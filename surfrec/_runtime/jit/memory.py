@@ -155,7 +155,9 @@ def load_some(typing: Any, source: Any, index: Any, count: Any) -> Any:
     """Like `load`, for `count` int32 elements. The remaining lanes repeat the first."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(_some(builder, _address(context, builder, signature, values, INDEX), values[2]), VECTOR)
+        return builder.bitcast(
+            _some(builder, _address(context, builder, signature, values, INDEX), values[2]), VECTOR
+        )
 
     return (LANES(source, types.intp, types.intp), lower) if _holds(source, types.int32) else None
 
@@ -183,7 +185,9 @@ def gather(typing: Any, table: Any, indices: Any, first: Any, stride: Any, count
             used = builder.icmp_signed("<", lane, count)
             step = lane if consecutive else builder.select(used, builder.mul(lane, stride), first.type(0))
             number = builder.load(builder.gep(numbers, [step]))
-            places.append(builder.gep(rows, [builder.mul(builder.zext(number, first.type), first.type(width))]))
+            places.append(
+                builder.gep(rows, [builder.mul(builder.zext(number, first.type), first.type(width))])
+            )
         last = _loaded(builder, [builder.gep(place, [INDEX(width - 1)]) for place in places], ir.FloatType())
         if width == 1:
             return last

@@ -31,7 +31,11 @@ def search_close(
 ) -> int:  # fmt: skip
     """Search as far as earlier queries suggest, and at most `farthest`. Lists and counts those `missed`."""
     (boxes, links, order), (indices, distances), left = tree, found, 0
-    block, stack, slots = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32), buffer(WIDTH, np.int32)
+    block, stack, slots = (
+        buffer(BLOCK_ROWS, np.float32),
+        buffer(STACK_ROWS, np.int32),
+        buffer(WIDTH, np.int32),
+    )
     guess = limit = np.float32(farthest * farthest)
     for first in range(start, stop, BLOCK):
         count = min(BLOCK, stop - first)

@@ -105,7 +105,12 @@ def search_guessed(
         for at in range(count):
             if at % WIDTH == 0:
                 unsure = rough_order(gaps, at * _ROOM, _ROOM, load(sizes, at), ranked)
-            query, size, own, ranks = np.uint32(pending[first + at]), sizes[at], at * _ROOM, at % WIDTH * _SORTED
+            query, size, own, ranks = (
+                np.uint32(pending[first + at]),
+                sizes[at],
+                at * _ROOM,
+                at % WIDTH * _SORTED,
+            )
             better = bounds[first + at] * np.float32(_CROWDED if size > _MOST else aim / max(size, 3))
             recent += better * (at >= count - _RECENT)
             if not wanted <= size <= _MOST:

@@ -70,7 +70,13 @@ class PointTree:
 
 
 def _search(
-    start: int, stop: int, points: np.ndarray, tree: BoxTree, queries: np.ndarray, close: float, found: Neighbours
+    start: int,
+    stop: int,
+    points: np.ndarray,
+    tree: BoxTree,
+    queries: np.ndarray,
+    close: float,
+    found: Neighbours,
 ) -> None:
     pending = np.arange(start, stop, dtype=np.int32)
     if found.indices.shape[1] == 1:
@@ -83,14 +89,17 @@ def _search(
 def _answer(
     points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, guesses: Guesses,
     found: Neighbours,
-) -> None:  # fmt: skip
-    """Guess radii from the first packet's. Queries whose guesses keep failing get the general search."""
+) -> int:  # fmt: skip
+    """Guess radii from the first packet's. Returns how many queries that left for the general search."""
     if len(pending) > BLOCK and GUESSED[0] <= found.indices.shape[1] <= GUESSED[1]:
         _nearest(points, tree, queries, pending[:WIDTH], found)
         pending, radius = pending[WIDTH:], np.float64(found.knn_radius[pending[WIDTH // 2]])
         for done in range(_PASSES):
-            pending = pending[: search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)]
+            pending = pending[
+                : search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)
+            ]
     _nearest(points, tree, queries, pending, found)
+    return len(pending)
 
 
 @inlined
@@ -101,11 +110,18 @@ def _gap(points: np.ndarray, i: int, x: Any, y: Any, z: Any) -> Any:
 
 @native
 def _closest(
-    points: np.ndarray, tree: BoxTree, queries: np.ndarray, pending: np.ndarray, close: float, result: Neighbours
+    points: np.ndarray,
+    tree: BoxTree,
+    queries: np.ndarray,
+    pending: np.ndarray,
+    close: float,
+    result: Neighbours,
 ) -> None:
     """The search for k = 1, for the consecutive queries that `pending` lists."""
     if close:
-        pending = pending[: search_close(pending[0], pending[-1] + 1, points, tree, queries, close, result, pending)]
+        pending = pending[
+            : search_close(pending[0], pending[-1] + 1, points, tree, queries, close, result, pending)
+        ]
     (boxes, links, order), (indices, knn_radius) = tree, result
     scratch, found, stack = buffer(1, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
     for first in range(0, len(pending), WIDTH):

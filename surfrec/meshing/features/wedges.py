@@ -5,7 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, buffer, count_bits, gather, lanes, less, load, lowest_bit, store, total, where
+from surfrec._runtime.simd import (
+    WIDTH,
+    buffer,
+    count_bits,
+    gather,
+    lanes,
+    less,
+    load,
+    lowest_bit,
+    store,
+    total,
+    where,
+)
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.vectors import along, dot, minus, row
 
@@ -156,7 +168,10 @@ def _group(samples: Any, size: int, radius2: float, slack: float, noise: float, 
             weight *= weight
             normal, centre = along(normal, other, weight), along(centre, offset, weight)
             mass, bulge = mass + weight, bulge + weight * dot(offset, other)
-        direction, share = along(_ZERO, (total(normal[0]), total(normal[1]), total(normal[2])), 1.0), 1 / total(mass)
+        direction, share = (
+            along(_ZERO, (total(normal[0]), total(normal[1]), total(normal[2])), 1.0),
+            1 / total(mass),
+        )
         for axis in range(3):
             normals[3 * count + axis] = direction[axis] / np.sqrt(dot(direction, direction))
             centres[3 * count + axis] = total(centre[axis]) * share
@@ -195,7 +210,9 @@ def _fit(
             convex[k] = max(a, b) < count and dot(minus(_row(centres, a), _row(centres, b)), turn) > 0
         misfit = 0.0  # a fillet, or any smooth bend, leaves samples off the planes
         for rank in range(size // 4):
-            misfit = max(misfit, abs(_active(normals, heights, convex, count, _sample(samples, _OFFSET, rank))[1]))
+            misfit = max(
+                misfit, abs(_active(normals, heights, convex, count, _sample(samples, _OFFSET, rank))[1])
+            )
         if count == 0 or misfit > slack:
             continue
 

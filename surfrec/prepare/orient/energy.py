@@ -87,7 +87,9 @@ class Energy(NamedTuple):
     def changes(self, signs: np.ndarray) -> np.ndarray:
         """(m,) what each move would add to the energy."""
         changes, errors = np.empty(len(self.moves)), self.errors(signs)
-        _changes(self, signs, errors, np.empty_like(errors), np.empty(len(signs)), np.empty(len(errors)), changes)
+        _changes(
+            self, signs, errors, np.empty_like(errors), np.empty(len(signs)), np.empty(len(errors)), changes
+        )
         return changes
 
     def lowered(self, signs: np.ndarray) -> np.ndarray:

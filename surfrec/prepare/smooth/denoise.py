@@ -8,6 +8,8 @@ a crease have a large bias, so the points beside it follow those that lie on the
 """
 
 from dataclasses import replace
+from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +31,12 @@ from surfrec.prepare.smooth.quadric import NOISE, NORMAL, POSITION, ROWS, TILT, 
 from surfrec.prepare.smooth.quadric_fit import fit_patches
 from surfrec.prepare.smooth.quadric_projection import project
 
-# A patch's length over its width, by scale. Each scale has four times the points of the last, so the widest
-# patch has some 30,000. Small patches are narrow across the bend, which suits folds and fillets.
+# A patch's length over its width, by scale. Each scale has four to six times the points of the last, so the
+# widest patch has some 100,000. Small patches are narrow across the bend, which suits folds and fillets.
 _ASPECTS = (1.8, 2.0, 1.5, 1.0, 1.0, 1.0)
-_RADIUS = 1.55  # of a patch, in k-NN radii of its scale
+# The distance between patches and their radius, in k-NN radii of their scale: at the first, and then at the
+# others, where fewer patches do as well.
+_FINEST, _WIDER = (COVER, 1.55), (0.85, 1.7)
 _WIDE_ENOUGH = 3  # noise levels in a patch's radius, for it to show the surface's direction
 _SUPPLIED_TILT = 0.02  # the variance of a supplied normal's direction
 _CHORDS = 0.5  # noise over k-NN radius, beyond which a point's neighbours are those that erred with it
@@ -42,12 +46,26 @@ _FEWEST = 128  # points that thinning leaves
 _CROWDED, _FEW_CROWDED = 0.3, 0.02  # noise over k-NN radius; the share of such points that is left as it is
 
 
-def denoise(graph: Graph, noise: Noise) -> Graph:
-    """The smoothed graph, with no more points than its accuracy is worth.
+class Smoothed(NamedTuple):
+    """Each of n points on the surface.
+
+    Attributes:
+        points: (n, 3) its place there.
+        normals: (n, 3) the surface's normal, or zero.
+        left: (n,) the standard deviation of the noise that is left in that place.
+    """
+
+    points: np.ndarray
+    normals: np.ndarray
+    left: np.ndarray
+
+
+def denoise(graph: Graph, noise: Noise) -> tuple[Graph, np.ndarray]:
+    """The smoothed graph, with no more points than its accuracy is worth; and `Smoothed.left`.
 
     The graph's normals keep the sides of a thin wall apart, and are smoothed too.
     """
-    points, estimated = smooth(graph, noise)
+    points, estimated, left = smooth(graph, noise)
     normals = None if graph.normals is None else estimated * graph.normals.any(axis=1, keepdims=True)
     radii = _redundant(points, graph, noise.sigma)
     chosen, group = cover(points, normals, graph.neighbours, radii)
@@ -56,7 +74,7 @@ def denoise(graph: Graph, noise: Noise) -> Graph:
     graph = replace(graph, points=points, normals=normals).merged(
         group, middles(points, estimated, chosen, group)
     )
-    return thinned(graph, taken(noise.sigma, chosen))
+    return thinned(graph, taken(noise.sigma, chosen)), left
 
 
 def _redundant(points: np.ndarray, graph: Graph, sigma: np.ndarray) -> np.ndarray:
@@ -82,8 +100,8 @@ def thinned(graph: Graph, radii: np.ndarray) -> Graph:
     return graph
 
 
-def smooth(graph: Graph, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's place on the surface, and the normal there or zero."""
+def smooth(graph: Graph, noise: Noise) -> Smoothed:
+    """Project the points onto quadrics, scale by scale."""
     normals = graph.normals
     count, signed, tree = len(graph.points), normals is not None, graph.tree.boxes
     points, variance = graph.points, noise.sigma**2
@@ -98,15 +116,20 @@ def smooth(graph: Graph, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     )
     in_ranges(_fill, count, tree.order, points, given, *variances, table, column, step=1 << 15)
 
-    chosen, points, neighbours, radii = np.arange(count, dtype=np.int32), graph.points, graph.neighbours, graph.knn_radius
+    chosen, points, neighbours, radii = (
+        np.arange(count, dtype=np.int32),
+        graph.points,
+        graph.neighbours,
+        graph.knn_radius,
+    )
     counts = None  # how many points each chosen one stands for
     history: list[tuple[np.ndarray, np.ndarray]] = []  # each scale's columns and counts
-    for aspect in _ASPECTS:
+    for aspect, (apart, radius) in zip(_ASPECTS, chain([_FINEST], repeat(_WIDER)), strict=False):
         picked, group = cover(
-            points, None if normals is None else taken(normals, chosen), neighbours, np.float32(COVER) * radii
+            points, None if normals is None else taken(normals, chosen), neighbours, np.float32(apart) * radii
         )
         counting = meanwhile(np.bincount, group, counts)
-        chosen, radii = taken(chosen, picked), np.float32(_RADIUS) * taken(radii, picked)
+        chosen, radii = taken(chosen, picked), np.float32(radius) * taken(radii, picked)
         columns, sigma, least = (taken(rows, chosen) for rows in (column, noise.sigma, noise.radius))
         narrowest = np.maximum(_WIDE_ENOUGH * sigma, least)
         active, widened = (sigma > 0) & (2 * radii > narrowest), np.maximum(radii, narrowest)
@@ -121,7 +144,8 @@ def smooth(graph: Graph, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
             break
         points = _rows(table, POSITION, columns)
         neighbours, radii = PointTree(points).nearest(points, MEMBERS)
-    return _rows(table, POSITION, column), _rows(table, NORMAL, column)
+    left = meanwhile(lambda: np.sqrt(taken(table[VARIANCE], column)))
+    return Smoothed(_rows(table, POSITION, column), _rows(table, NORMAL, column), left())
 
 
 def _rows(table: np.ndarray, first: int, columns: np.ndarray) -> np.ndarray:

@@ -58,7 +58,10 @@ _RESIDUALS, _SQUARES, _EXPECTED, _NOISE, _SUMS = 15, 21, 22, 23, 24
 _ALL_SUMS = _SUMS * WIDTH
 _POWERS = [(degree - v, v) for degree in range(5) for v in range(degree + 1)]
 _EQUATIONS = np.array(  # the sum that goes into each entry of the 6 x 7 normal equations
-    [[*(_POWERS.index((a + c, b + d)) for c, d in _POWERS[:6]), _RESIDUALS + k] for k, (a, b) in enumerate(_POWERS[:6])]
+    [
+        [*(_POWERS.index((a + c, b + d)) for c, d in _POWERS[:6]), _RESIDUALS + k]
+        for k, (a, b) in enumerate(_POWERS[:6])
+    ]
 )
 
 
@@ -129,7 +132,10 @@ def _depth(variance: float) -> float:
 def _weigh_normals(own: np.ndarray, count: int, patch: np.ndarray, signed: bool) -> None:
     """Lower the weights of the points whose normals are not the patch's."""
     for first in range(0, count, WIDTH):
-        n, q = vector(own, NORMAL, first), normal(patch, scalar(own, _LOCAL, first), scalar(own, _LOCAL + 1, first))
+        n, q = (
+            vector(own, NORMAL, first),
+            normal(patch, scalar(own, _LOCAL, first), scalar(own, _LOCAL + 1, first)),
+        )
         w = likeness(turn(n[0] * q[0] + n[1] * q[1] + n[2] * q[2], signed), scalar(own, TILT, first) + TURN)
         store(own, _WEIGHT * own.shape[1] + first, w * scalar(own, _WEIGHT, first))
 
@@ -181,7 +187,11 @@ def _solve(sums: Any, means: Any, rows: Any) -> None:
         for row in range(pivot + 1, 6):
             factor = load(rows, _at(pivot, row)) * scale
             for column in range(row, 7):
-                store(rows, _at(row, column), load(rows, _at(row, column)) - factor * load(rows, _at(pivot, column)))
+                store(
+                    rows,
+                    _at(row, column),
+                    load(rows, _at(row, column)) - factor * load(rows, _at(pivot, column)),
+                )
     for row in range(5, -1, -1):
         value = load(rows, _at(row, 6))
         for column in range(row + 1, 6):
@@ -242,7 +252,9 @@ def _fit(
                 for lane in range(size):
                     narrow(patches[first + lane], aspect)
                 for lane in range(size):
-                    counts[lane] = keep_covered(members[lane], counts[lane], lane_numbers, patches[first + lane], oriented)
+                    counts[lane] = keep_covered(
+                        members[lane], counts[lane], lane_numbers, patches[first + lane], oriented
+                    )
             waiting = active
             while waiting:
                 lane, waiting = lowest_bit(waiting), waiting & waiting - 1

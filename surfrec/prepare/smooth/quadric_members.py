@@ -7,7 +7,16 @@ import numpy as np
 from surfrec._runtime.jit import inlined
 from surfrec._runtime.simd import WIDTH, append, count_bits, less, load, lowest_bit, store
 from surfrec.geometry.search.boxes import box_gap
-from surfrec.prepare.smooth.quadric import NOISE, NORMAL, POSITION, ROWS, TILT, VARIANCE, local, scalar, vector
+from surfrec.prepare.smooth.quadric import (
+    NOISE,
+    NORMAL,
+    POSITION,
+    ROWS,
+    TILT,
+    VARIANCE,
+    local,
+    vector,
+)
 
 MOST_POINTS = 4096  # in one patch; more are left out
 
@@ -58,7 +67,9 @@ def copy_balls(
                 lane, met, p = np.uint64(lowest_bit(met)), met & met - 1, columns[0]
                 dx, dy, dz = p[0] - balls[lane], p[1] - balls[WIDTH + lane], p[2] - balls[2 * WIDTH + lane]
                 inside = less(dx * dx + dy * dy + dz * dz, balls[3 * WIDTH + lane]) & held
-                counts[lane] = min(_append(members[lane], counts[lane], columns, inside, oriented), MOST_POINTS)
+                counts[lane] = min(
+                    _append(members[lane], counts[lane], columns, inside, oriented), MOST_POINTS
+                )
         node = links[node, 1]
     for ball in range(WIDTH):  # the lanes after the last point get no weight, but must be numbers
         for row in range(ROWS):

@@ -5,7 +5,21 @@ from typing import Any
 import numpy as np
 
 from surfrec._runtime.jit import inlined, native
-from surfrec._runtime.simd import WIDTH, append, buffer, count_bits, if_less, index_bits, least, less, load, lowest_bit, most, root, store
+from surfrec._runtime.simd import (
+    WIDTH,
+    append,
+    buffer,
+    count_bits,
+    if_less,
+    index_bits,
+    least,
+    less,
+    load,
+    lowest_bit,
+    most,
+    root,
+    store,
+)
 from surfrec._runtime.threads import in_ranges
 from surfrec.geometry.search.blocks import BLOCK, BLOCK_ROWS, BOUND, ON, begin, next_leaf, packets_near
 from surfrec.geometry.search.boxes import STACK_ROWS, box_tree
@@ -58,7 +72,11 @@ def _project(
     patches: np.ndarray, signed: bool,
 ) -> None:  # fmt: skip
     block, stack = buffer(BLOCK_ROWS, np.float32), buffer(STACK_ROWS, np.int32)
-    sums, pairs, work = buffer(_ALL_SUMS, np.float32), buffer(_PAIR_ROWS, np.int32), buffer(_WORK_ROWS, np.float32)
+    sums, pairs, work = (
+        buffer(_ALL_SUMS, np.float32),
+        buffer(_PAIR_ROWS, np.int32),
+        buffer(_WORK_ROWS, np.float32),
+    )
     for first in range(start, stop, BLOCK):
         count, listed = min(BLOCK, stop - first), 0
         for at in range(0, count, WIDTH):
@@ -110,7 +128,13 @@ def _put(work: Any, slot: int, values: Any) -> None:
 @inlined
 def _got(work: Any, slot: int) -> Any:
     at = slot * _WORK * WIDTH
-    return load(work, at), load(work, at + WIDTH), load(work, at + 2 * WIDTH), load(work, at + 3 * WIDTH), load(work, at + 4 * WIDTH)
+    return (
+        load(work, at),
+        load(work, at + WIDTH),
+        load(work, at + 2 * WIDTH),
+        load(work, at + 3 * WIDTH),
+        load(work, at + 4 * WIDTH),
+    )
 
 
 @inlined

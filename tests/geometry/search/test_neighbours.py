@@ -55,10 +55,8 @@ def test_guessed_radii_give_exact_neighbours_however_the_density_changes(k, seed
 
 
 def test_guessing_answers_nearly_all_queries_on_an_even_surface(monkeypatch):
-    points, plain, asked = np.float32(sphere(20_000)), neighbours._nearest, []
+    points, plain, asked = np.float32(sphere(20_000)), neighbours._answer, []
     points = points[spatial_order(points)]
-    monkeypatch.setattr(
-        neighbours, "_nearest", lambda *arrays: asked.append(len(arrays[3])) or plain(*arrays)
-    )
+    monkeypatch.setattr(neighbours, "_answer", lambda *arrays: asked.append(plain(*arrays)))
     PointTree(points).nearest(points, 16)
-    assert 0 < sum(asked) < 0.02 * len(points)
+    assert asked and sum(asked) < 0.01 * len(points)
