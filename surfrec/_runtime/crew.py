@@ -36,13 +36,14 @@ class Task:
         if work := self._take():
             try:
                 self._outcome.append((work(), None))
-            except BaseException as error:
+            except BaseException as error:  # noqa: BLE001
                 self._outcome.append((None, error))
             self.shares.put(None)
 
-    def cancel(self) -> bool:
-        """Whether the work was stopped from starting."""
-        return self._take() is not None
+    def settle(self) -> None:
+        """Drop the work if nobody has begun it. Otherwise wait for it, and raise what it raises."""
+        if not self._take():
+            self.result()
 
     def result(self) -> Any:
         """What the work returns, for one caller. That does the work if nobody has begun, and else helps."""

@@ -91,7 +91,7 @@ def parallel_map(
     with ExitStack() as helpers:
         for _ in range(min(count, len(work)) - 1):
             task = crew.offer(Task(partial(Context().run, drain)))
-            helpers.callback(lambda task=task: task.cancel() or task.result())
+            helpers.callback(task.settle)
             if step:
                 step[2].shares.put(task)
         copy_context().run(drain)

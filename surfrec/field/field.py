@@ -131,7 +131,7 @@ def _patches(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 def _needed(
     start: int, stop: int, members: np.ndarray, missed: np.ndarray, needed: np.ndarray, listed: np.ndarray
 ) -> None:
-    """Mark as `needed` the patches that have a sample which is `missed`, and all their samples as `listed`."""
+    """Mark as `needed` the patches with a sample that is `missed`, and all their samples as `listed`."""
     for patch in range(start, stop):
         some = False
         for sample in members[patch]:

@@ -26,7 +26,7 @@ SPACINGS = 2.2
 """The number of spacings in a k-NN radius."""
 
 CLEAN = 0.005  # the deviation, in spacings, that is lost in the error of a fit to clean points
-_NOISY = 0.12, 0.5  # the least and the most deviation, in noise levels, of a fit to noisy points
+_NOISY = 0.12  # the deviation, in noise levels, that is lost in the error of any fit to noisy points
 # A tolerance is this many deviations: the farthest triangles are off by three, and the field by as much.
 _TOLERANCES = 6
 # Levels are added while over `_FEW_TINY` samples have a k-NN radius under `_TINY` of the coarsest spacing.
@@ -104,12 +104,12 @@ def deviations_of(
 ) -> np.ndarray:
     """`Samples.deviations`, from a stated tolerance, or else from the local spacing and noise.
 
-    Smoothing flattens a wall, but much of the noise is `left` on a shape with fine detail. Triangles that kept
-    closer to the surface than that would only follow the noise.
+    Smoothing flattens a wall, but some of the noise is `left` on a bumpy shape, and triangles that kept
+    closer than that would only follow it. Where little was smoothed away, as on a crease, the bumps are real.
     """
     if tolerance:
         return np.full_like(knn_radius, tolerance / _TOLERANCES)
-    noisy = np.clip(np.float32(left), *(np.float32(share) * np.float32(noise) for share in _NOISY))
+    noisy = np.maximum(_NOISY * noise, np.minimum(left, noise - left), dtype=np.float32)
     return np.maximum(np.float32(CLEAN) * spacings_of(knn_radius), noisy)
 
 

@@ -93,9 +93,9 @@ def refine(
     part, count = parts
     if count == 1:
         return mesh
-    supporters = np.bincount(own := taken(part, mesh.nearest_vertex[:used]), minlength=count)
+    supporters = np.bincount(nearby := taken(part, mesh.nearest_vertex[:used]), minlength=count)
     if style.closed:  # in an open scan, a few samples may be all that was seen of a far wall
-        supporters = _merged_once(supporters, part, own, measured[:used], tree, samples)
+        supporters = _merged_once(supporters, part, nearby, measured[:used], tree, samples)
     return _without_unsupported(mesh, part, supporters, measured)
 
 

@@ -35,7 +35,7 @@ from surfrec.geometry.search.boxes import STACK_ROWS, BoxTree
 from surfrec.geometry.vectors import dot, minus, row
 
 GUESSED = 4, 48
-"""The least and the greatest k for this search. Fewer are found as fast unguessed; more need a closer guess."""
+"""The range of k for this search. Fewer are found as fast without a guess; more need a closer one."""
 
 _MOST = 64  # the most candidates that one query may collect
 _ROOM = _MOST + WIDTH  # places for one query's candidates, as they are appended sixteen at a time

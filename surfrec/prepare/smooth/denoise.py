@@ -8,7 +8,6 @@ a crease have a large bias, so the points beside it follow those that lie on the
 """
 
 from dataclasses import replace
-from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +30,10 @@ from surfrec.prepare.smooth.quadric import NOISE, NORMAL, POSITION, ROWS, TILT, 
 from surfrec.prepare.smooth.quadric_fit import fit_patches
 from surfrec.prepare.smooth.quadric_projection import project
 
-# A patch's length over its width, by scale. Each scale has four to six times the points of the last, so the
-# widest patch has some 100,000. Small patches are narrow across the bend, which suits folds and fillets.
+# A patch's length over its width, by scale. Each scale has four times the points of the last, so the widest
+# patch has some 30,000. Small patches are narrow across the bend, which suits folds and fillets.
 _ASPECTS = (1.8, 2.0, 1.5, 1.0, 1.0, 1.0)
-# The distance between patches and their radius, in k-NN radii of their scale: at the first, and then at the
-# others, where fewer patches do as well.
-_FINEST, _WIDER = (COVER, 1.55), (0.85, 1.7)
+_RADIUS = 1.55  # of a patch, in k-NN radii of its scale
 _WIDE_ENOUGH = 3  # noise levels in a patch's radius, for it to show the surface's direction
 _SUPPLIED_TILT = 0.02  # the variance of a supplied normal's direction
 _CHORDS = 0.5  # noise over k-NN radius, beyond which a point's neighbours are those that erred with it
@@ -124,12 +121,12 @@ def smooth(graph: Graph, noise: Noise) -> Smoothed:
     )
     counts = None  # how many points each chosen one stands for
     history: list[tuple[np.ndarray, np.ndarray]] = []  # each scale's columns and counts
-    for aspect, (apart, radius) in zip(_ASPECTS, chain([_FINEST], repeat(_WIDER)), strict=False):
+    for aspect in _ASPECTS:
         picked, group = cover(
-            points, None if normals is None else taken(normals, chosen), neighbours, np.float32(apart) * radii
+            points, None if normals is None else taken(normals, chosen), neighbours, np.float32(COVER) * radii
         )
         counting = meanwhile(np.bincount, group, counts)
-        chosen, radii = taken(chosen, picked), np.float32(radius) * taken(radii, picked)
+        chosen, radii = taken(chosen, picked), np.float32(_RADIUS) * taken(radii, picked)
         columns, sigma, least = (taken(rows, chosen) for rows in (column, noise.sigma, noise.radius))
         narrowest = np.maximum(_WIDE_ENOUGH * sigma, least)
         active, widened = (sigma > 0) & (2 * radii > narrowest), np.maximum(radii, narrowest)

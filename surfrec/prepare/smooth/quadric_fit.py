@@ -108,7 +108,7 @@ def _column(table: np.ndarray, at: int) -> Any:
 def _weigh(
     own: np.ndarray, count: int, patch: np.ndarray, typical: float, slack: float, lane_numbers: Any
 ) -> None:
-    """Fill in each point's place over the patch, in radii, and its weight. `typical` is the centre's variance."""
+    """Fill in each point's place, in radii, and its weight. The centre's variance is `typical`."""
     unit, stride = np.float32(1) / patch[RADIUS], own.shape[1]
     farthest = patch[RADIUS] / np.float32(2) + _depth(typical)
     for first in range(0, count, WIDTH):

@@ -57,7 +57,7 @@ _ALL_SUMS = _SUMS * WIDTH
 _LEAF, _BATCH, _WORK = 16, 48, 5  # patches in a leaf; pairs in a batch; values kept for each
 _PAIRS = _BATCH + (_LEAF + 1) * WIDTH  # room for their patches, and then as much for their packets' starts
 _PAIR_ROWS, _WORK_ROWS = 2 * _PAIRS // WIDTH, _BATCH * _WORK
-_STARTS = np.arange(0, BLOCK, WIDTH, np.int32)
+_STARTS = np.arange(0, BLOCK, WIDTH, dtype=np.int32)
 
 
 def project(table: np.ndarray, patches: np.ndarray, signed: bool) -> None:
@@ -116,7 +116,7 @@ def _summed(sums: Any, at: int, column: int) -> tuple[Any, Any, Any]:
 @inlined
 def _pair(patches: np.ndarray, pairs: Any, entry: int) -> tuple[np.ndarray, int]:
     """A pair's patch, and the place of its packet in the block."""
-    return patches[np.uint32(pairs[entry])], np.int64(pairs[_PAIRS + entry])
+    return patches[np.uint32(pairs[entry])], pairs[_PAIRS + entry]
 
 
 @inlined
