@@ -1,13 +1,13 @@
 """The threads that help one caller, and the tasks that they take.
 
 `concurrent.futures` would do, but a thread that waits there cannot help with what it waits for, and a small
-job would spend 3% of its time on importing it and on its several hundred futures.
+job would spend 2% of its time on importing it and on its several hundred futures.
 """
 
-import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
+from threading import Thread
 from typing import Any
 
 from surfrec.errors import SurfrecError
@@ -58,27 +58,32 @@ class Task:
 
 
 class Crew:
-    """`size` threads, which end when the crew is freed."""
+    """Up to `size` threads, which start when no other is idle, and end when the crew is freed."""
 
     def __init__(self, size: int) -> None:
         self._tasks: SimpleQueue[Task | None] = SimpleQueue()
+        self._idle: list[None] = []  # an entry for each task that was done, less one for each offered since
+        self._names = iter(range(size))
         weakref.finalize(self, self._tasks.put, None)
-        try:
-            for number in range(size):
-                threading.Thread(None, _serve, f"surfrec_{number}", [self._tasks], daemon=True).start()
-        except RuntimeError as error:  # as under `ulimit -v` or `ulimit -u`
-            raise SurfrecError(
-                "the system would not start another thread; try --threads 1, or raise its limits"
-            ) from error
 
     def offer(self, task: Task) -> Task:
-        """Queue a task. The threads may all be busy, so nobody may wait for it but by its `result`."""
+        """Queue a task. The threads may all be busy, so nobody may wait for it but by its own methods."""
+        if self._idle:
+            del self._idle[-1:]
+        elif (number := next(self._names, None)) is not None:
+            try:
+                Thread(None, _serve, f"surfrec_{number}", (self._tasks, self._idle), daemon=True).start()
+            except RuntimeError as error:  # as under `ulimit -v` or `ulimit -u`
+                raise SurfrecError(
+                    "the system would not start another thread; try --threads 1, or raise its limits"
+                ) from error
         self._tasks.put(task)
         return task
 
 
-def _serve(tasks: "SimpleQueue[Task | None]") -> None:
+def _serve(tasks: "SimpleQueue[Task | None]", idle: list[None]) -> None:
     while task := tasks.get():
         task.run()
-        del task
+        del task  # so that its result can be freed
+        idle.append(None)
     tasks.put(None)  # for the next thread

@@ -195,7 +195,7 @@ def _prepared(draft: Draft) -> Prepared:
     deviations = deviations_of(graph.knn_radius, noise, draft.settings.tolerance, left)
     moments = normals * areas[:, None]
     samples = Samples(points, normals, areas, points, moments, graph.neighbours, graph.knn_radius, deviations)
-    vegetation = draft.diffuse * is_overgrown(graph, draft.scan.points)
+    vegetation = draft.diffuse and draft.diffuse * is_overgrown(graph, draft.scan.points)
     return Prepared(
         samples,
         graph.sample_of,

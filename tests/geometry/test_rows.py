@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surfrec.geometry.rows import taken
+from surfrec.geometry.rows import positions_in, taken
 
 
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])
@@ -16,3 +16,11 @@ def test_rows_are_taken_as_numpy_takes_them(index_type, columns, dtype, shape):
         rng.integers(0, 5000, shape, index_type),
     )
     np.testing.assert_array_equal(taken(table, index[::-1]), table[index[::-1]], strict=True)
+
+
+def test_negative_indices_count_from_the_end():
+    assert taken(np.float32([1, 2, 3]), np.int32([-1, 0])).tolist() == [3, 1]
+
+
+def test_each_number_gets_its_last_position():
+    assert positions_in(np.array([3, -1, 0, 3]), 5).tolist() == [2, -1, -1, 3, -1]

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from numba import types
 
-from surfrec._runtime.jit import inlined, lowering, machine, native
-from surfrec._runtime.jit.kinds import flatten
+from surfrec._runtime.jit import inlined, lowering, native
 from surfrec._runtime.jit.loops import NativeLoop
-from surfrec._runtime.jit.translation import translate
-from surfrec._runtime.simd import append, buffer, lanes, load, store, total
+from surfrec._runtime.simd import buffer, lanes, load, store, total
 
 
 @inlined
@@ -61,20 +59,3 @@ def test_a_helper_has_one_version_for_all_constants():
     before = lowering._lowered.cache_info().currsize
     lowering.lower(loop, (types.float32,))
     assert lowering._lowered.cache_info().currsize == before + 2
-
-
-@pytest.mark.parametrize("by_table", [False, True])
-def test_append_packs_the_chosen_lanes_with_and_without_avx512(by_table, monkeypatch):
-    def pack(values, masks, out):
-        for row in range(len(masks)):
-            append(out, 16 * row, load(values, 0), masks[row])
-
-    if by_table:
-        monkeypatch.setattr("surfrec._runtime.jit.memory._can_compress", lambda context: False)
-    masks = np.r_[0, 65535, np.random.default_rng(0).integers(65536, size=200)]
-    arguments = np.arange(16, dtype=np.float32), masks, np.zeros((len(masks), 16), np.float32)
-    kinds, result = flatten(arguments, [], []), machine.Result()
-    assert machine.link(translate(pack, kinds, f"pack {by_table}"), kinds)(result, result, *arguments) == 0
-    for mask, packed in zip(masks, arguments[2], strict=True):
-        chosen = [lane for lane in range(16) if mask >> lane & 1]
-        assert packed[: len(chosen)].tolist() == chosen

@@ -34,6 +34,38 @@ def test_a_step_runs_while_its_caller_does_something_else():
         result()
 
 
+def test_a_caller_helps_with_the_step_that_it_waits_for():
+    started, both = threading.Event(), threading.Barrier(2, timeout=60)
+
+    def step():
+        started.set()
+        return sorted(parallel_map(lambda _: both.wait(), range(2)))
+
+    with using_threads(2):
+        result = meanwhile(step)
+        assert started.wait(60) and result() == [0, 1]
+
+
+def test_a_helper_s_error_reaches_the_caller():
+    both, caller = threading.Barrier(2, timeout=60), threading.get_ident()
+    with using_threads(2), pytest.raises(ZeroDivisionError):
+        parallel_map(lambda _: (both.wait(), 1 / (threading.get_ident() == caller)), range(2))
+
+
+def test_helpers_end_with_the_thread_that_they_help():
+    three, used = threading.Barrier(3, timeout=60), []
+
+    def job():
+        with using_threads(3):
+            used.extend(parallel_map(lambda _: (three.wait(), threading.current_thread())[1], range(3)))
+
+    (caller := threading.Thread(target=job)).start()
+    caller.join()
+    for thread in used:
+        thread.join(60)
+    assert len(set(used)) == 3 and not any(thread.is_alive() for thread in used)
+
+
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_step_s_error_reaches_its_caller(count):
     with using_threads(count):

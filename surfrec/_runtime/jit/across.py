@@ -7,13 +7,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from surfrec._runtime.jit import WIDTH
 from surfrec._runtime.jit.lanes import INDEX, LANES, VECTOR, joined
+from surfrec._runtime.jit.memory import has_feature
 
-_PAIR = 2 * WIDTH
-_KEYS = ir.VectorType(INDEX, WIDTH)
+_MOST = 32  # numbers in a list that `rough_order` sorts
 
 
 @intrinsic
@@ -39,11 +40,11 @@ def totals(typing: Any, source: Any, index: Any) -> Any:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """The columns of sixteen vectors."""
-    rows = rows.copy()
-    for bit in (1, 2, 4, 8):
-        low = [lane + (WIDTH - bit) * bool(lane & bit) for lane in range(WIDTH)]
-        for i in (i for i in range(WIDTH) if not i & bit):
+    """The columns of a square of vectors."""
+    rows, size = rows.copy(), len(rows)
+    for bit in (1 << power for power in range(size.bit_length() - 1)):
+        low = [lane + (size - bit) * bool(lane & bit) for lane in range(size)]
+        for i in (i for i in range(size) if not i & bit):
             pair = rows[i], rows[i + bit]
             rows[i], rows[i + bit] = (joined(builder, *pair, [at + step for at in low]) for step in (0, bit))
     return rows
@@ -70,30 +71,55 @@ def rough_order(typing: Any, source: Any, first: Any, stride: Any, counts: Any, 
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array, first, stride, counts, target = values
-        start = context.make_array(source)(context, builder, array).data
-        starts = [builder.add(first, builder.mul(stride, first.type(i))) for i in range(WIDTH)]
-        keys, counts = [], builder.bitcast(counts, _KEYS)
-        for half in (0, WIDTH):
-            places = (builder.gep(start, [builder.add(at, first.type(half))]) for at in starts)
-            rows = [builder.load(builder.bitcast(place, _KEYS.as_pointer()), align=4) for place in places]
-            keys += _transposed(builder, rows)
-        for at, key in enumerate(keys):  # a key ends in its position; unused ones are last, and all differ
-            used = builder.icmp_signed("<", _all(at), counts)
-            key = builder.or_(builder.and_(key, _all(-_PAIR)), _all(at))
-            keys[at] = builder.select(used, key, _all(2**31 - 1 - _PAIR * at))
-        for low, high in _comparators(_PAIR):
-            a, b = keys[low], keys[high]
-            below = builder.icmp_signed("<", a, b)
-            keys[low], keys[high] = builder.select(below, a, b), builder.select(below, b, a)
-        ties = [builder.icmp_unsigned("<", builder.xor(a, b), _all(_PAIR)) for a, b in pairwise(keys)]
-        for half in (0, WIDTH):
-            for i, row in enumerate(_transposed(builder, keys[half : half + WIDTH])):
-                place = builder.bitcast(builder.gep(target, [INDEX(_PAIR * i + half)]), _KEYS.as_pointer())
-                builder.store(builder.and_(row, _all(_PAIR - 1)), place, align=4)
-        return builder.zext(builder.bitcast(reduce(builder.or_, ties), ir.IntType(WIDTH)), ir.IntType(64))
+        start, word = (
+            builder.gep(context.make_array(source)(context, builder, array).data, [first]),
+            first.type,
+        )
+        size = WIDTH if has_feature(context, "avx512f") else WIDTH // 2  # the lanes in a register
+        lengths, unsure = (
+            cgutils.alloca_once_value(builder, counts),
+            cgutils.alloca_once_value(builder, word(0)),
+        )
+        with cgutils.for_range_slice(builder, word(0), word(WIDTH), word(size)) as (done, _):
+            lists = [builder.add(done, word(i)) for i in range(size)]
+            ties = _sort(
+                builder,
+                [builder.gep(start, [builder.mul(stride, i)]) for i in lists],
+                builder.gep(builder.bitcast(lengths, INDEX.as_pointer()), [done]),
+                [builder.gep(target, [builder.mul(word(_MOST), i)]) for i in lists],
+            )
+            builder.store(
+                builder.or_(builder.load(unsure), builder.shl(builder.zext(ties, word), done)), unsure
+            )
+        return builder.load(unsure)
 
     return types.int64(source, types.intp, types.intp, LANES, target), lower
 
 
-def _all(number: int) -> Any:
-    return _KEYS([number] * WIDTH)
+def _sort(builder: Any, sources: list[Any], lengths: Any, targets: list[Any]) -> Any:
+    """`rough_order` for the lists at some addresses, given the address of their lengths."""
+    size, keys = len(sources), []
+    vector = ir.VectorType(INDEX, size)
+
+    def every(number: int) -> Any:
+        return vector([number] * size)
+
+    def at(address: Any, offset: int) -> Any:
+        return builder.bitcast(builder.gep(address, [INDEX(offset)]), vector.as_pointer())
+
+    for first in range(0, _MOST, size):
+        keys += _transposed(builder, [builder.load(at(source, first), align=4) for source in sources])
+    counts = builder.load(at(lengths, 0), align=4)
+    for place, key in enumerate(keys):  # a key ends in its position; unused ones come last, and all differ
+        key = builder.or_(builder.and_(key, every(-_MOST)), every(place))
+        used = builder.icmp_signed("<", every(place), counts)
+        keys[place] = builder.select(used, key, every(2**31 - 1 - _MOST * place))
+    for low, high in _comparators(_MOST):
+        a, b = keys[low], keys[high]
+        below = builder.icmp_signed("<", a, b)
+        keys[low], keys[high] = builder.select(below, a, b), builder.select(below, b, a)
+    for first in range(0, _MOST, size):
+        for target, row in zip(targets, _transposed(builder, keys[first : first + size]), strict=True):
+            builder.store(builder.and_(row, every(_MOST - 1)), at(target, first), align=4)
+    ties = [builder.icmp_signed("<", builder.xor(a, b), every(_MOST)) for a, b in pairwise(keys)]
+    return builder.bitcast(reduce(builder.or_, ties), ir.IntType(size))

@@ -82,9 +82,26 @@ def _packing(module: Any) -> Any:
     return module.globals["packing"]
 
 
-def _can_compress(context: Any) -> bool:
-    """Whether the processor has AVX-512, both as numba sees it and as a native loop's code is made for it."""
-    return all("+avx512f" in features for features in (context.codegen().magic_tuple()[2], processor()[1]))
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor has a feature, both as numba sees it and as a native loop's code assumes."""
+    return all(
+        f"+{name}" in features.split(",") for features in (context.codegen().magic_tuple()[2], processor()[1])
+    )
+
+
+def _permuted(context: Any, builder: Any, source: Any, order: Any) -> Any:
+    """Eight lanes, in an `order` that is known only as the code runs."""
+    if has_feature(context, "avx2"):  # LLVM does not always find this instruction by itself
+        kind = ir.FunctionType(source.type, [source.type, order.type])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps"), [source, order]
+        )
+    packed = source.type(None)
+    for lane in map(INDEX, range(8)):
+        packed = builder.insert_element(
+            packed, builder.extract_element(source, builder.extract_element(order, lane)), lane
+        )
+    return packed
 
 
 @intrinsic
@@ -92,7 +109,7 @@ def append(typing: Any, target: Any, index: Any, value: Any, bits: Any) -> Any:
     """Like `store`, for the lanes whose `bits` are set, with no gaps. It may spoil all sixteen places."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if _can_compress(context):
+        if has_feature(context, "avx512f"):
             mask = builder.bitcast(
                 builder.trunc(values[3], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
             )
@@ -115,10 +132,9 @@ def append(typing: Any, target: Any, index: Any, value: Any, bits: Any) -> Any:
         for first in range(0, WIDTH, 8):
             chosen = builder.and_(builder.lshr(values[3], word(first)), word(255))
             order = builder.zext(builder.load(builder.gep(table, [chosen]), align=1), ir.VectorType(INDEX, 8))
-            source, packed = shuffle(builder, values[2], list(range(first, first + 8))), half(None)
-            for lane in map(INDEX, range(8)):
-                taken = builder.extract_element(source, builder.extract_element(order, lane))
-                packed = builder.insert_element(packed, taken, lane)
+            packed = _permuted(
+                context, builder, shuffle(builder, values[2], list(range(first, first + 8))), order
+            )
             builder.store(packed, _address(context, builder, signature, (values[0], at), half), align=4)
             at = builder.add(at, builder.ctpop(chosen))
         return context.get_dummy_value()
@@ -168,7 +184,9 @@ def gather(typing: Any, table: Any, indices: Any, first: Any, stride: Any, count
 
     An (n,) table gives one value, and an (n, 3) table three. The remaining lanes repeat the first.
     """
-    width, consecutive = 1 if table.ndim == 1 else 3, getattr(stride, "literal_value", None) == 1
+    width = 1 if table.ndim == 1 else 3
+    # A buffer's indices were just written one by one, so a load of them all would have to wait.
+    consecutive = getattr(stride, "literal_value", None) == 1 and isinstance(indices, types.Array)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows, numbers = (

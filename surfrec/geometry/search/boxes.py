@@ -112,9 +112,10 @@ def _split(keys: np.ndarray, leaf: int, links: np.ndarray) -> int:
             first, last, low, high = keys[start], keys[stop - 1], start, stop - 1
             while high - low > 1:
                 middle = (low + high) >> 1
-                key = keys[np.uint64(middle)]
-                before = (key ^ first) - (key ^ last) >> 63  # a mask, as a branch would be a guess
-                low, high = low + (middle - low & before), middle + (high - middle & before)
+                if keys[middle] ^ first < keys[middle] ^ last:
+                    low = middle
+                else:
+                    high = middle
             stop = high if first != last else (start + stop) >> 1
             continue
         while depth and stack[depth - 1] == stop:

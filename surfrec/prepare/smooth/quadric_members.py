@@ -73,7 +73,7 @@ def copy_balls(
         node = links[node, 1]
     for ball in range(WIDTH):  # the lanes after the last point get no weight, but must be numbers
         for row in range(ROWS):
-            store(members[ball], row * members.shape[2] + counts[ball], 1 if row >= TILT else 0)
+            store(members[ball], row * members.shape[2] + counts[ball], row >= TILT)
 
 
 @inlined

@@ -86,18 +86,20 @@ def _project(
             for column in range(_SUMS):
                 store(sums, at * _SUMS + column * WIDTH, 0)
         begin(block, count, stack)
-        packets = 1
+        leaf, packets = next_leaf(boxes, links, stack, block)
         while packets:
-            leaf, packets = next_leaf(boxes, links, stack, block)
-            for slot in range(links[leaf, 0], links[leaf + 1, 0] if packets else 0):
+            for slot in range(links[leaf, 0], links[leaf + 1, 0]):
                 patch = patches[np.uint32(order[slot])]
                 near = packets & packets_near(block, (patch[0], patch[1], patch[2]), _REACH * patch[RADIUS])
                 store(pairs, listed, index_bits(order[slot]))
                 append(pairs, _PAIRS + listed, load(_STARTS, 0), near)
                 listed += count_bits(near)
-            for done in range(0, listed if listed > _BATCH or not packets else 0, _BATCH):
-                _add_pairs(table, first, patches, signed, pairs, done, min(done + _BATCH, listed), work, sums)
-            listed *= listed <= _BATCH
+            leaf, packets = next_leaf(boxes, links, stack, block)
+            if listed > _BATCH or not packets:
+                for done in range(0, listed, _BATCH):
+                    last = min(done + _BATCH, listed)
+                    _add_pairs(table, first, patches, signed, pairs, done, last, work, sums)
+                listed = 0
         for at in range(0, count, WIDTH):
             _move(table, first + at, sums, at * _SUMS)
 

@@ -85,3 +85,16 @@ def test_projection_matches_a_sum_over_every_patch(fitted):
         table[:3, :COUNT].T, points + shift * (gain / mass)[:, None], atol=0.01 * SIGMA
     )
     assert np.linalg.norm(table[:3, :COUNT], axis=0).std() < 0.4 * SIGMA
+
+
+def test_known_normals_keep_a_patch_to_its_own_side_of_a_thin_wall():
+    sides = np.float32(np.arange(COUNT) % 2 * 2 - 1)
+    points = np.float32(np.c_[np.random.default_rng(0).uniform(-0.4, 0.4, (COUNT, 2)), SIGMA * sides])
+    order = (tree := box_tree(points)).order
+    table = np.zeros((q.ROWS, COUNT + WIDTH), np.float32)
+    table[:3, :COUNT], table[q.NORMAL + 2, :COUNT] = points[order].T, sides[order]
+    table[q.TILT], table[q.VARIANCE :] = 0.02, SIGMA**2
+    centres = np.arange(0, COUNT, 37, dtype=np.int32)
+    patches = fit_patches(table, tree, centres, np.full(len(centres), RADIUS, np.float32), True, 1.8)
+    heights = patches[:, 2] + patches[:, q.N + 2] * patches[:, q.HEIGHT]
+    np.testing.assert_allclose(heights, table[2, centres], atol=0.15 * SIGMA)

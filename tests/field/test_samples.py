@@ -1,0 +1,60 @@
+"""Thinning samples, and how far triangles may be from them."""
+
+import numpy as np
+import pytest
+from synthetic import off_torus, sphere, torus
+
+import surfrec
+from surfrec.field import samples
+from surfrec.geometry import PointTree, spatial_order
+from surfrec.prepare.smooth import middles
+
+
+def plain_cover(points, normals, neighbours, radii, step):
+    owner, chosen = np.full(len(points), -1), []
+    for i in range(len(points)):
+        if owner[i] < 0:
+            for j in neighbours[i]:
+                if np.linalg.norm(points[j] - points[i]) > radii[i]:
+                    break
+                if owner[j] < 0 and j // step == i // step and normals[j] @ normals[i] > -0.2:
+                    owner[j] = len(chosen)
+            chosen.append(i)
+    return chosen, owner
+
+
+@pytest.mark.parametrize("count", [9, 3000])
+def test_the_cover_is_the_greedy_one_and_its_groups_keep_to_their_ranges(count, monkeypatch):
+    rng, points = np.random.default_rng(count), np.float32(sphere(count))
+    points = points[spatial_order(points)]
+    normals = points * np.float32(rng.choice([1, 1, -1], (count, 1)))
+    neighbours, radii = PointTree(points).nearest(points, 16)
+    radii *= rng.uniform(0.3, 1.2, count)
+    monkeypatch.setattr(samples, "COVER_RANGE", 700)
+    found = samples.cover(points, normals, neighbours, radii)
+    for ours, expected in zip(found, plain_cover(points, normals, neighbours, radii, 700), strict=True):
+        np.testing.assert_array_equal(ours, expected)
+    at_once = middles.middles(points, normals, *found)
+    monkeypatch.setattr(middles, "COVER_RANGE", 700)
+    np.testing.assert_array_equal(middles.middles(points, normals, *found), at_once)
+
+
+def test_the_deviation_is_the_noise_that_is_left_but_small_on_walls_and_creases():
+    noise, left = np.ones(4, np.float32), np.float32([0.02, 0.3, 0.6, 1])
+    np.testing.assert_allclose(
+        samples.deviations_of(noise, noise, None, left), [0.12, 0.3, 0.4, 0.12], rtol=1e-6
+    )
+    np.testing.assert_allclose(samples.deviations_of(noise, noise, 6, left), 1)
+
+
+def test_a_lightly_smoothed_scan_gets_fewer_triangles_at_hardly_more_error(monkeypatch):
+    points = torus(20_000)[0]
+    points = points + np.random.default_rng(0).normal(0, 0.001, points.shape)
+    lean = surfrec.fit(points).mesh()
+    monkeypatch.setattr(
+        "surfrec.prepare.steps.deviations_of", lambda *given: samples.deviations_of(*given[:3])
+    )
+    close = surfrec.fit(points).mesh()
+    errors = [off_torus(mesh.vertices[mesh.faces].mean(axis=1)).mean() for mesh in (lean, close)]
+    print(len(lean.faces), len(close.faces), errors)
+    assert len(lean.faces) < 0.8 * len(close.faces) and errors[0] < 1.05 * errors[1]
