@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from synthetic import off_torus, sphere, torus
+from synthetic import sphere, unit
 
 import surfrec
 from surfrec.field import samples
 from surfrec.geometry import PointTree, spatial_order
+from surfrec.prepare import steps
 from surfrec.prepare.smooth import middles
 
 
@@ -47,14 +48,15 @@ def test_the_deviation_is_the_noise_that_is_left_but_small_on_walls_and_creases(
     np.testing.assert_allclose(samples.deviations_of(noise, noise, 6, left), 1)
 
 
-def test_a_lightly_smoothed_scan_gets_fewer_triangles_at_hardly_more_error(monkeypatch):
-    points = torus(20_000)[0]
-    points = points + np.random.default_rng(0).normal(0, 0.001, points.shape)
+def test_a_bumpy_scan_gets_fewer_triangles_at_hardly_more_error(monkeypatch):
+    def radii(places):
+        return 1 + 0.02 * np.sin(20 * unit(places)).prod(axis=1)
+
+    rays = sphere(30_000)
+    points = rays * np.random.default_rng(0).normal(radii(rays), 0.002)[:, None]
     lean = surfrec.fit(points).mesh()
-    monkeypatch.setattr(
-        "surfrec.prepare.steps.deviations_of", lambda *given: samples.deviations_of(*given[:3])
-    )
+    monkeypatch.setattr(steps, "deviations_of", lambda *given: samples.deviations_of(*given[:3]))
     close = surfrec.fit(points).mesh()
-    errors = [off_torus(mesh.vertices[mesh.faces].mean(axis=1)).mean() for mesh in (lean, close)]
-    print(len(lean.faces), len(close.faces), errors)
+    centres = [mesh.vertices[mesh.faces].mean(axis=1) for mesh in (lean, close)]
+    errors = [abs(np.linalg.norm(places, axis=1) - radii(places)).mean() for places in centres]
     assert len(lean.faces) < 0.8 * len(close.faces) and errors[0] < 1.05 * errors[1]
