@@ -1,7 +1,7 @@
 """The threads that help one caller, and the tasks that they take.
 
-`concurrent.futures` would do, but a thread that waits there cannot help with what it waits for, and a small
-job would spend 2% of its time on importing it and on its several hundred futures.
+`concurrent.futures` would do, but a thread that waits there cannot help with what it waits for. Importing it
+and making a few hundred futures also take some 8 ms, which is 2% of a small job.
 """
 
 import weakref

@@ -52,7 +52,7 @@ def corner_angles(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
     """`table[index]` on all threads, for indices from 0 that are known to be in range.
 
-    An int32 index into an (n,) table of int32 or float32 may be negative too.
+    An index into an (n,) table may be negative too.
     """
     result = np.empty((*index.shape, *table.shape[1:]), table.dtype)
     if _plain(table) and index.ndim == 1:  # NumPy calls memmove for each row
@@ -60,18 +60,12 @@ def taken(table: np.ndarray, index: np.ndarray) -> np.ndarray:
         in_ranges(_take, len(index), np.ascontiguousarray(table), rows, result, step=_STEP)
         return result
     if table.ndim == 1 and table.dtype in _WORDS and index.dtype == np.int32:  # NumPy would widen the indices
-        in_ranges(
-            _take_words,
-            index.size,
-            table.view(np.int32),
-            index.ravel(),
-            result.view(np.int32).ravel(),
-            step=_STEP,
-        )
+        words, flat = table.view(np.int32), result.view(np.int32).ravel()
+        in_ranges(_take_words, len(flat), words, index.ravel(), flat, step=_STEP)
         return result
 
     def take(start: int, stop: int) -> None:
-        table.take(index[start:stop], axis=0, out=result[start:stop], mode="clip")  # "raise" would copy
+        table.take(index[start:stop], axis=0, out=result[start:stop], mode="wrap")  # "raise" would copy
 
     in_ranges(take, len(index), step=_STEP)
     return result

@@ -172,7 +172,7 @@ class Graph:
     def merged(self, group: np.ndarray, points: np.ndarray | None = None) -> "Graph":
         """One point for each `group` from 0 up: the given one, or the group's mean."""
         count = int(group.max()) + 1
-        first = positions_in(group, count).clip(0)
+        first = positions_in(group, count)
         if points is None:
             anchor = self.points.take(first, axis=0)
             shift = sum_by(group, self.points - anchor.take(group, axis=0), count)

@@ -18,8 +18,9 @@ def test_rows_are_taken_as_numpy_takes_them(index_type, columns, dtype, shape):
     np.testing.assert_array_equal(taken(table, index[::-1]), table[index[::-1]], strict=True)
 
 
-def test_negative_indices_count_from_the_end():
-    assert taken(np.float32([1, 2, 3]), np.int32([-1, 0])).tolist() == [3, 1]
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+def test_negative_indices_count_from_the_end(index_type):
+    assert taken(np.float32([1, 2, 3]), index_type([-1, 0])).tolist() == [3, 1]
 
 
 def test_each_number_gets_its_last_position():

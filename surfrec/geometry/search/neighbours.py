@@ -58,7 +58,7 @@ class PointTree:
     def nearest(self, queries: np.ndarray, count: int, *, close: float = 0.0) -> Neighbours:
         """The `count` nearest points to each of (m, 3) float32 queries, or all points if there are fewer.
 
-        One point is found sooner if the distance is given within which it mostly is `close`.
+        If most queries have a point within a known distance, giving that as `close` speeds up a count of 1.
         """
         count = min(count, len(self.points))
         if not 0 < count <= MOST_NEIGHBOURS:
@@ -95,9 +95,8 @@ def _answer(
         _nearest(points, tree, queries, pending[:WIDTH], found)
         pending, radius = pending[WIDTH:], np.float64(found.knn_radius[pending[WIDTH // 2]])
         for done in range(_PASSES):
-            pending = pending[
-                : search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)
-            ]
+            left = search_guessed(points, tree, queries, pending, guesses, radius, done > 0, found)
+            pending = pending[:left]
     _nearest(points, tree, queries, pending, found)
     return len(pending)
 
@@ -119,9 +118,8 @@ def _closest(
 ) -> None:
     """The search for k = 1, for the consecutive queries that `pending` lists."""
     if close:
-        pending = pending[
-            : search_close(pending[0], pending[-1] + 1, points, tree, queries, close, result, pending)
-        ]
+        left = search_close(pending[0], pending[-1] + 1, points, tree, queries, close, result, pending)
+        pending = pending[:left]
     (boxes, links, order), (indices, knn_radius) = tree, result
     scratch, found, stack = buffer(1, np.float32), buffer(1, np.int32), buffer(STACK_ROWS, np.int32)
     for first in range(0, len(pending), WIDTH):

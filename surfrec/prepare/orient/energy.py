@@ -87,9 +87,8 @@ class Energy(NamedTuple):
     def changes(self, signs: np.ndarray) -> np.ndarray:
         """(m,) what each move would add to the energy."""
         changes, errors = np.empty(len(self.moves)), self.errors(signs)
-        _changes(
-            self, signs, errors, np.empty_like(errors), np.empty(len(signs)), np.empty(len(errors)), changes
-        )
+        scratch = np.empty_like(errors), np.empty(len(signs)), np.empty(len(errors))
+        _changes(self, signs, errors, *scratch, changes)
         return changes
 
     def lowered(self, signs: np.ndarray) -> np.ndarray:
@@ -149,7 +148,7 @@ def _cost(error: float, waived: float) -> float:
 
 @inlined
 def _sum(terms: np.ndarray) -> float:
-    """Their sum, as four that need not wait for each other."""
+    """The sum of (k,) terms, in four parts so that the additions need not wait for each other."""
     a = b = c = d = 0.0
     for at in range(np.uint64(0), np.uint64(len(terms) & -4), np.uint64(4)):
         a, b = a + terms[at], b + terms[at + np.uint64(1)]
@@ -164,7 +163,11 @@ def _changes(
     energy: Energy, signs: np.ndarray, errors: np.ndarray, moved: np.ndarray, held: np.ndarray,
     costs: np.ndarray, changes: np.ndarray,
 ) -> None:  # fmt: skip
-    """`errors` are the winding numbers less the wanted one. `moved`, `held` and `costs` are scratch space."""
+    """`errors` are the (p,) winding numbers less the wanted one.
+
+    For one move at a time, `moved` gets the (p,) errors after it, `held` the (r,) evidence and votes that it
+    goes against, and `costs` the (p,) changes in the probes' costs.
+    """
     coupling, evidence, shares, _, weights, moves, waived = energy
     for move in range(len(moves)):
         first, end = moves[move, 0], moves[move, 1]

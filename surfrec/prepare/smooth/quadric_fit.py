@@ -239,9 +239,10 @@ def _fit(
             slacks[lane] = _FIRST_SLACK * radius * radius
         copy_balls(table, tree.boxes, tree.links, balls, oriented, members, counts)
         for lane in range(size):
-            centre, radius = _column(table, own[lane]), patches[first + lane, RADIUS]
-            shape = (centre, radius, _depth(centre[2][1]), (signed, oriented), lane_numbers)
+            radius, depth = patches[first + lane, RADIUS], _depth(table[VARIANCE, own[lane]])
+            shape = (_column(table, own[lane]), radius, depth, (signed, oriented), lane_numbers)
             sum_moments(members[lane], counts[lane], *shape, sums, lane)
+        # `active` has a bit for each patch that needs another round.
         active = find_planes(sums, means) & (1 << size) - 1
         for lane in range(size):
             set_axes(patches[first + lane], _column(table, own[lane]), means, lane)
@@ -276,7 +277,7 @@ def _fit(
                 variance = _correct(patch, means, rows, lane)
                 slacks[lane] = patch[BIAS] * _SLACK
                 settled = earlier + ROBUST * variance < _SETTLED * (slacks[lane] + ROBUST * variance)
-                last = (done + 1 == _ROUNDS) | (done > 0) & settled
+                last = (done + 1 == _ROUNDS) | ((done > 0) & settled)
                 known = table[TILT, own[lane]] < UNKNOWN_TILT  # or the patch is still wanted for its normal
                 useful = (patch[FIT_VARIANCE] < variance) & ~(known & (patch[BIAS] > _USELESS * variance))
                 patch[RADIUS] *= useful | ~last
