@@ -45,7 +45,7 @@ _VALENCE = 11  # a collapse may not raise the number of triangles at a vertex be
 _TRIES = 3  # the most edges of one vertex to try in a pass
 _OPTIMISM = 3  # an edge's cost is first estimated as that of moving a onto b, divided by this
 _HOPELESS = 1.25  # do not retry a vertex whose best collapse costs over this share of its budget
-_PULL = 1.0  # the `pull` of `best_place`, in deviations
+_PULL = 0.5  # the `pull` of `best_place`, in deviations
 _DRIFT = 0.3  # cells by which a boundary may move along the surface; the data places it no better
 _COLOR = 7  # the typical change of a colour, out of 255, that spends a whole budget
 
