@@ -53,7 +53,7 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
         axes.set_title(case, fontsize=10)
         low, high = axes.get_ylim()
         axes.set_ylim(low / 1.6, high * 1.6)
-        axes.set_xlim(0.3, 300)
+        axes.set_xlim(min(row["seconds"] for row in done) / 1.6, max(row["seconds"] for row in done) * 1.6)
         for axis in (axes.xaxis, axes.yaxis):
             axis.get_major_locator().set_params(subs=(1,) if axis is axes.xaxis else (1, 2, 5))
             axis.set_major_formatter(StrMethodFormatter("{x:g}"))
