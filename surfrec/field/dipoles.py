@@ -48,17 +48,7 @@ class Dipoles:
 
     def _sum(self, points: np.ndarray, height: bool) -> np.ndarray:
         result = np.empty(len(points), np.float32)
-        in_ranges(
-            _sum,
-            len(points),
-            self._tree,
-            self._pieces,
-            self._groups,
-            points,
-            height,
-            result,
-            step=512 if len(points) < 1 << 14 else 2048,
-        )
+        in_ranges(_sum, len(points), self._tree, self._pieces, self._groups, points, height, result, step=512)
         return result
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 def quantile(values: np.ndarray, share: float, *, among: int = 50_000) -> float:
     """The value that `share` of the (n,) values are below, judged from about `among` of them."""
-    # np.quantile takes ten times as long. It also imports numpy.ma, as np.median does, which slows start-up.
+    # np.quantile is much slower. It also imports numpy.ma, as np.median does, which slows start-up.
     few = probes(values, among)
     rank = min(int((share + 1e-9) * len(few)), len(few) - 1)  # the higher of two, if the share is between
     return float(np.partition(few, rank)[rank])

@@ -24,8 +24,8 @@ _TASK = 1 << 13  # shorter spans are sorted together, about this many keys at a 
 
 def distinct(values: np.ndarray) -> np.ndarray:
     """`np.unique` for integers from 0 up. That one is slower, and imports numpy.ma, which slows start-up."""
-    ordered = np.sort(values, axis=None)
-    return ordered[np.diff(ordered, prepend=-1) != 0]
+    sort_keys(keys := values.astype(np.int64, order="C").ravel())
+    return keys[np.diff(keys, prepend=-1) != 0].astype(values.dtype, copy=False)
 
 
 class _Rows(NamedTuple):

@@ -21,7 +21,7 @@ _MOST = 32  # numbers in a list that `rough_order` sorts
 def totals(typing: Any, source: Any, index: Any) -> Any:
     """Lane i is the sum of the i-th of sixteen values that lie in a float32 buffer, from position `index`.
 
-    This takes less than half the time of sixteen calls of `total`.
+    This takes 15 additions of whole values, where sixteen calls of `total` take 64.
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
